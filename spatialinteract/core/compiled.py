@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any, TypeVar, overload
 
 import numba
+from numba.core.cpu import CPUTargetOptions
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -12,16 +13,21 @@ F = TypeVar("F", bound=Callable[..., Any])
 def compiled(function: F, /) -> F: ...
 @overload
 def compiled(**options: Any) -> Callable[[F], F]: ...
-def compiled(function: Any = None, /, **options: Any) -> Any:
+def compiled(function: Any = None, /, *, allocates: bool = True, **options: Any) -> Any:
     """Compile with numba: cached on disk, free of the GIL, and dividing as NumPy does.
 
     numba caches beside the source, or in the user's cache folder when the installation is
     read-only. It notices changes to a kernel's own file only, so keep kernels that call each
     other in one file.
+
+    A kernel that makes and returns no array may say ``allocates=False``. numba then counts no
+    references, which it otherwise does each time that an inner loop passes an array on.
     """
     if function is None:
-        return lambda function: compiled(function, **options)
+        return lambda function: compiled(function, allocates=allocates, **options)
     options = {"nogil": True, "error_model": "numpy", **options}
+    if not allocates and hasattr(CPUTargetOptions, "_nrt"):  # old, but not promised
+        options["_nrt"] = False
     try:
         return numba.njit(cache=True, **options)(function)
     except RuntimeError:  # no folder at all can be written

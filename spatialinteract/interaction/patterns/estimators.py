@@ -20,11 +20,13 @@ from spatialinteract.interaction.patterns.corrections import Isotropic, Translat
 from spatialinteract.interaction.patterns.neighbours import (
     Buckets,
     Classes,
+    TiledCentres,
     border_sums,
     close_pairs,
     distance_classes,
     product_sums,
     sort_into_buckets,
+    sort_into_tiles,
 )
 from spatialinteract.interaction.patterns.window import Window
 
@@ -32,19 +34,18 @@ _PAIRS_PER_TASK = 200_000_000  # under a second even if every pair is close
 
 
 class Centres(NamedTuple):
-    """Points from which distances are measured, deepest in the window first."""
+    """Points from which distances are measured, in tiles; the deepest in the window first."""
 
     xy: Floats
     weight: Floats
     margin: Floats
     last: Ints  # the last r that is within the margin, or -1
+    tile: Ints
     deep_weight: Floats  # at each r, of all the centres that are at least r inside
 
     def part(self, rows: slice) -> Centres:
         """Take some of the centres, for a share of a sum."""
-        return Centres(
-            self.xy[rows], self.weight[rows], self.margin[rows], self.last[rows], self.deep_weight
-        )
+        return Centres._make([*(each[rows] for each in self[:-1]), self.deep_weight])
 
 
 def k_reach(window: Window, neighbours: int) -> float:
@@ -60,6 +61,7 @@ def j_reach(window: Window, points: int) -> float:
 
 class _Estimator:
     lambda_min = math.nan
+    tile_side = 0.15  # of the largest r: wider tiles search less often, but farther
     notes: tuple[str, ...] = ()
 
     def __init__(self, window: Window, r: Floats) -> None:
@@ -69,11 +71,11 @@ class _Estimator:
         """Prepare the points of the first type, given their intensities."""
         margin = self.window.margins(xy)
         last = np.searchsorted(self.r, margin, side="right") - 1
-        order = np.argsort(-last, kind="stable")
+        order, tile = sort_into_tiles(xy, last, self.tile_side * float(self.r[-1]))
         weight, last = 1 / intensity[order], last[order]
         by_last = np.bincount(last + 1, weight, minlength=len(self.r) + 1)
         deep_weight = np.cumsum(by_last[:0:-1], dtype=float)[::-1]
-        return Centres(xy[order], weight, margin[order], last, deep_weight)
+        return Centres(xy[order], weight, margin[order], last, tile, deep_weight)
 
     def _cells(self, xy: Floats, value: Floats) -> Buckets:
         return sort_into_buckets(xy, value, self.window.bounds, float(self.r[-1]))
@@ -146,6 +148,8 @@ class KEstimator(_Estimator):
 class JEstimator(_Estimator):
     """Cross-type F, G and J (Cronie and van Lieshout 2016), with the border correction."""
 
+    tile_side = 0.7  # its discs hold few points
+
     def __init__(self, window: Window, r: Floats, lambda_min: float) -> None:
         super().__init__(window, r)
         self.lambda_min = lambda_min
@@ -174,7 +178,8 @@ def _inner_sums(
     sums: Callable[..., Floats], cells: Buckets, classes: Classes, part: Centres
 ) -> Floats:
     count = np.count_nonzero(part.last >= 0)
-    return sums(cells, classes, part.xy[:count], part.weight[:count], part.last[:count])
+    inner = part.xy[:count], part.weight[:count], part.last[:count], part.tile[:count]
+    return sums(cells, classes, TiledCentres(*inner))
 
 
 def _in_parts(
