@@ -10,6 +10,7 @@ import typer
 from spatialinteract.cli import commands, display
 from spatialinteract.cli.tool_commands import listed_only, tool_command
 from spatialinteract.core.errors import SpatialInteractError
+from spatialinteract.core.garbage import collect_seldom
 from spatialinteract.toolbox.registry import load_registry
 from spatialinteract.toolbox.spelling import respell
 
@@ -18,6 +19,8 @@ __all__ = ["main"]
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command line, and return its exit status."""
+    if arguments is None:  # not within a user's own program
+        collect_seldom()
     words = [_at_home(word) for word in sys.argv[1:]] if arguments is None else list(arguments)
     registry = load_registry()
     display.show_warnings(registry.warnings)

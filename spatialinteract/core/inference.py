@@ -1,4 +1,4 @@
-"""Statistics that several subjects share: Holm's adjustment and chain diagnostics."""
+"""Statistics that several subjects share: ranks, Holm's adjustment and chain diagnostics."""
 
 import numpy as np
 import pandas as pd
@@ -60,3 +60,18 @@ def chain_faults(table: pd.DataFrame) -> list[str]:
                 "Raise `warmup=` and `draws=`; if that does not help, several answers fit the data."
             ]
     return []
+
+
+def mean_ranks(values: np.ndarray) -> Floats:
+    """Rank each column upwards from 1, giving ties their mean rank."""
+    count, columns = len(values), np.ascontiguousarray(values.T)
+    order = (np.argsort(columns) + count * np.arange(len(columns))[:, None]).ravel()
+    ordered = columns.take(order)
+    begins = np.ones(len(order), dtype=bool)
+    begins[1:] = ordered[1:] != ordered[:-1]
+    begins[::count] = True
+    starts = np.flatnonzero(begins)
+    sizes = np.diff(starts, append=len(order))
+    ranks = np.empty(len(order))
+    ranks[order] = np.repeat(starts % count + (sizes + 1) / 2, sizes)
+    return ranks.reshape(columns.shape).T

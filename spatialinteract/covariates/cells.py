@@ -42,7 +42,8 @@ class Cells:
         cells = cls(base, layers, area, range(base.height), range(base.width)).within(area)
         if not 0 < cells.count <= MOST_CELLS:
             return cells
-        return replace(cells, held=cells._aligned(_ALL, _ALL)[1], layers={})
+        held = {name: layer.copy() for name, layer in cells._aligned(_ALL, _ALL)[1].items()}
+        return replace(cells, held=held, layers={})
 
     @property
     def count(self) -> int:
@@ -67,15 +68,24 @@ class Cells:
         held = self.held and {name: cells[rows, columns] for name, cells in self.held.items()}
         return replace(self, rows=self.rows[rows], columns=self.columns[columns], held=held)
 
-    def read(self, rows: slice = _ALL, columns: slice = _ALL) -> tuple[Bools, Values]:
-        """Mark a block's cells that are in the area and have every covariate; give their values."""
+    def read(
+        self, rows: slice = _ALL, columns: slice = _ALL, *, placed: bool = True
+    ) -> tuple[Bools, Values]:
+        """Mark a block's cells that are in the area and have every covariate; give their values.
+
+        Unless they are to be `placed`, their coordinates may be left out.
+        """
         usable, layers = self._aligned(rows, columns)
         for cells in layers.values():
-            usable &= np.isfinite(cells)
-        x, y = self._centres(np.array(self.rows[rows]), np.array(self.columns[columns]))
-        x, y = np.broadcast_arrays(x, y[:, None])
+            with np.errstate(over="ignore", invalid="ignore"):
+                if not np.isfinite(cells.sum()):  # quicker to ask than of each cell
+                    usable &= np.isfinite(cells)
         some = _ALL if usable.all() else usable  # a whole block needs no copy
         values = {name: cells[some].ravel() for name, cells in layers.items()}
+        if values and not placed:
+            return usable, values
+        x, y = self._centres(np.array(self.rows[rows]), np.array(self.columns[columns]))
+        x, y = np.broadcast_arrays(x, y[:, None])
         return usable, _with_coordinates(values, x[some].ravel(), y[some].ravel())
 
     def quadrature(self, most: int = MOST_CELLS) -> tuple[Values, float]:

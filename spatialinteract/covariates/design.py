@@ -11,7 +11,7 @@ import numpy as np
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, listing
-from spatialinteract.covariates.expressions import Scales, Values, evaluate
+from spatialinteract.covariates.expressions import Scales, Values, evaluate, names_in
 from spatialinteract.covariates.formula import Categorical, Factor, Smooth, Term
 from spatialinteract.covariates.splines import spline_basis
 
@@ -90,6 +90,11 @@ class Design:
     def names(self) -> list[str]:
         """The name of each column."""
         return [":".join(parts) for term in self.terms for parts in _crossed_names(term)]
+
+    @property
+    def reads_coordinates(self) -> bool:
+        """Whether any term is of ``x`` or ``y``."""
+        return any({"x", "y"} & set(names_in(b.expression)) for term in self.terms for b in term)
 
     @property
     def splines(self) -> list[tuple[Spline, slice]]:

@@ -6,7 +6,7 @@ import keyword
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -63,16 +63,20 @@ class Raster:
         """Read at every pair of rising `x` and falling `y`, in the raster's own CRS."""
         rows = np.floor((self.grid.top - y) / self.grid.dy).astype(np.int64)
         columns = np.floor((x - self.grid.left) / self.grid.dx).astype(np.int64)
+        tiles = list(product(_tiles(rows, self.grid.height), _tiles(columns, self.grid.width)))
+        if tiles == [(slice(0, len(y)), slice(0, len(x)))]:
+            return self._tile(rows, columns)
         values = np.full((len(y), len(x)), np.nan)
-        for down in _tiles(rows, self.grid.height):
-            for across in _tiles(columns, self.grid.width):
-                checkpoint()
-                row, column = rows[down], columns[across]
-                tile = self.surface.variable[row[0] : row[-1] + 1, column[0] : column[-1] + 1]
-                cells = tile.to_numpy()
-                check_nodata(cells, self.surface)
-                values[down, across] = cells[_picks(row)][:, _picks(column)]
+        for down, across in tiles:
+            values[down, across] = self._tile(rows[down], columns[across])
         return values
+
+    def _tile(self, rows: Ints, columns: Ints) -> Floats:
+        checkpoint()
+        tile = self.surface.variable[rows[0] : rows[-1] + 1, columns[0] : columns[-1] + 1]
+        cells = np.asarray(tile, dtype=float)
+        check_nodata(cells, self.surface)
+        return cells[_picks(rows)][:, _picks(columns)]
 
 
 def _picks(indices: Ints) -> Ints | slice:

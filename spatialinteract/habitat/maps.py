@@ -17,7 +17,7 @@ from spatialinteract.core.geo.regrid import BLOCK
 from spatialinteract.core.geo.surface import DENSITY, INTENSITY, PER_KM2, lazy_surface
 from spatialinteract.core.parallel import checkpoint, parallel_map
 from spatialinteract.core.units import M2_PER_KM2
-from spatialinteract.covariates.cells import EASTING, Cells
+from spatialinteract.covariates.cells import Cells
 from spatialinteract.covariates.design import Design
 from spatialinteract.covariates.expressions import Values
 from spatialinteract.habitat.models import LinearModel, SelectionModel, critical_value, with_range
@@ -104,18 +104,19 @@ class Prediction:
         return hashlib.sha256(" ".join(f"{v:.6g}" for v in figures).encode()).hexdigest()[:16]
 
     def _columns(self, rows: slice, columns: slice) -> tuple[Bools, Floats]:
-        usable, values = self.region.read(rows, columns)
+        usable, values = _read(self.region.part(rows, columns), self.design, [self.model])
         return usable, with_range(self.design.matrix(values), values, self.model.origin)
 
     def _density(self, animals: float, rows: slice, columns: slice) -> Floats:
-        usable, values = self.region.read(rows, columns)
+        usable, values = _read(self.region.part(rows, columns), self.design, [self.model])
         total = self.totals.mass * self.region.base.cell_area / M2_PER_KM2
         whole = usable.all()
         cells = np.empty(usable.shape) if whole else np.full(usable.shape, np.nan)
-        found = cells.reshape(-1) if whole else np.empty(len(values[EASTING]))
+        found = cells.reshape(-1) if whole else np.empty(np.count_nonzero(usable))
         for place, some in _in_runs(values, self.model):
             matrix = with_range(self.design.matrix(some), some, self.model.origin)
-            found[place] = np.exp(self.model.score(matrix) - self.totals.top) * (animals / total)
+            np.exp(self.model.score(matrix) - self.totals.top, out=found[place])
+            found[place] *= animals / total
         if not whole:
             cells[usable] = found
         return cells
@@ -159,14 +160,19 @@ def predict(
 def _add_up(
     part: Cells, design: Design, models: Sequence[tuple[SelectionModel, Floats | None]]
 ) -> list[Totals]:
-    runs = _in_runs(part.read()[1], models[0][0])
+    runs = _in_runs(_read(part, design, [model for model, _ in models])[1], models[0][0])
     totals = zip(*(_add_up_run(some, design, models) for _, some in runs), strict=True)
     return [reduce(Totals.__add__, each) for each in totals]
 
 
+def _read(part: Cells, design: Design, models: Sequence[SelectionModel]) -> tuple[Bools, Values]:
+    ranged = any(model.origin is not None for model in models)
+    return part.read(placed=ranged or design.reads_coordinates)
+
+
 def _in_runs(values: Values, model: SelectionModel) -> Iterator[tuple[slice, Values]]:
     """Divide cells into runs that fit the processor's cache. A classifier is quicker on all."""
-    count = max(1, len(values[EASTING]))
+    count = max(1, len(next(iter(values.values()))))
     size = _RUN if isinstance(model, LinearModel) else count
     for place in (slice(start, start + size) for start in range(0, count, size)):
         yield place, {name: cells[place] for name, cells in values.items()}

@@ -70,15 +70,14 @@ class Cooccurrence(Result):
     def table(self) -> pd.DataFrame:
         """One row, over the area where every surface has data."""
         summary, totals = self._summary, self._overlay.totals
-        mean, evenly = summary.integral / summary.area_km2, summary.animals / summary.area_km2
         row = {
             "surfaces": self._names,
             "area_km2": summary.area_km2,
-            "mean": mean,
+            "mean": summary.integral / summary.area_km2,
             "maximum": summary.peak,
             "unit": self._unit,
             "overlap": summary.integral / np.prod(totals),
-            "ratio_to_uniform": mean / evenly.prod() if evenly.prod() else np.nan,
+            "ratio_to_uniform": self._ratio_to_uniform,
             "doubtful": self._overlay.doubtful,
         }
         return pd.DataFrame([row])
@@ -115,7 +114,7 @@ class Cooccurrence(Result):
         summary = self._summary
         if self.hotspots.empty:
             return [f"{self._names} are not expected together anywhere."]
-        ratio, spot = self.table["ratio_to_uniform"].iloc[0], self.hotspots.iloc[0]
+        ratio, spot = self._ratio_to_uniform, self.hotspots.iloc[0]
         estimate, low, high = self._chance_at_peak
         interval = f" (95% interval {low:.2g} to {high:.2g}, {_LEFT_OUT})" * self._is_uncertain
         return [
@@ -128,6 +127,12 @@ class Cooccurrence(Result):
 
     def _digest(self) -> Digest:
         return Digest("meet", 20, self.findings()[:1])
+
+    @property
+    def _ratio_to_uniform(self) -> float:
+        summary = self._summary
+        evenly = (summary.animals / summary.area_km2).prod()
+        return summary.integral / summary.area_km2 / evenly if evenly else np.nan
 
     @cached_property
     def _chance_at_peak(self) -> list[float]:

@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import ClassVar, NamedTuple
 
 import geopandas as gpd
@@ -21,7 +20,7 @@ from spatialinteract.core.errors import AnalysisError, counted
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.regrid import move_bounds, regrid, touching
 from spatialinteract.core.geo.surface import make_surface
-from spatialinteract.core.parallel import parallel_map, parallel_stream
+from spatialinteract.core.parallel import parallel_stream
 from spatialinteract.core.result import Digest, Output, Tabulated
 from spatialinteract.core.sentences import rounded
 from spatialinteract.core.units import DAY, M2_PER_KM2
@@ -31,7 +30,6 @@ from spatialinteract.overlay.result import Cooccurrence
 from spatialinteract.overlay.zones import find_hotspots
 
 _MOST_SIDE = 1500
-_HELD_CELLS = 1_000_000  # a smaller surface is read once, not once for each of its pairs
 _PAIRS_NAMED = 3
 
 
@@ -40,7 +38,7 @@ class Meeting(NamedTuple):
 
     a: str
     b: str
-    files: tuple[Path, Path]
+    surfaces: tuple[xr.DataArray, xr.DataArray]
     seconds: float
 
 
@@ -96,14 +94,13 @@ def sum_pairs(
     meetings: Sequence[Meeting], levels: Sequence[float], executor: Executor | None
 ) -> SummedCooccurrence:
     """Add up the products of surfaces that held at the same time."""
-    files = list(dict.fromkeys(file for meeting in meetings for file in meeting.files))
-    opened = parallel_map(_open, files, executor=executor, label="Reading the surfaces")
-    members = dict(zip(files, opened, strict=True))
-    grid = _covering(opened)
+    surfaces = {id(each): each for meeting in meetings for each in meeting.surfaces}
+    members = {key: replace(Member.open(each, 0), spread=None) for key, each in surfaces.items()}
+    grid = _covering(list(members.values()))
     table = pd.DataFrame([meeting[:2] for meeting in meetings], columns=["a", "b"])
     table["days_together"] = [meeting.seconds / DAY for meeting in meetings]
     weights = table["days_together"] / table.groupby(["a", "b"])["days_together"].transform("sum")
-    pairs = [[members[file] for file in meeting.files] for meeting in meetings]
+    pairs = [[members[id(each)] for each in meeting.surfaces] for meeting in meetings]
     total, overlaps = np.zeros(grid.shape), np.zeros(len(pairs))
     products = parallel_stream(
         partial(_product, grid), pairs, executor=executor, label="Adding up pairs"
@@ -134,14 +131,6 @@ def sum_pairs(
         surface=surface,
         hotspots=find_hotspots(summary, levels, doubtful=mostly_doubtful),
         settings={"levels": list(levels), "cell": grid.dx},
-    )
-
-
-def _open(file: Path) -> Member:
-    member = Member.open(file, 0)
-    small = member.surface.size <= _HELD_CELLS
-    return replace(
-        member, surface=member.surface.compute() if small else member.surface, spread=None
     )
 
 

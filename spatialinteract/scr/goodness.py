@@ -170,12 +170,13 @@ def _simulate(state: ModelState, task: tuple[int, Seed]) -> Floats:
 
 def _statistics(state: ModelState, expected: Floats, animal: Ints, station: Ints) -> Floats:
     cameras = state.model.cameras
-    _, animal, counts = np.unique(animal, return_inverse=True, return_counts=True)
+    counts = np.bincount(animal)
+    animal, counts = (np.cumsum(counts > 0) - 1)[animal], counts[counts > 0]
     squares = scatter_of(animal, cameras[station]).squares[counts[animal] > 1]
     if not (squares > 1e-12).any():
         return np.full(len(_STATISTICS), np.nan)
     totals = np.bincount(station, minlength=len(cameras))
-    pairs = len(np.unique(animal * len(cameras) + station))
+    pairs = 1 + np.count_nonzero(np.diff(np.sort(animal * len(cameras) + station)))
     return np.array(
         [
             counts.std() / counts.mean(),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass, replace
@@ -12,11 +13,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+import xarray as xr
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, check_count
 from spatialinteract.core.geo.rasters import as_surface
-from spatialinteract.core.parallel import map_or_skip
+from spatialinteract.core.parallel import map_or_skip, parallel_map
 from spatialinteract.core.result import Result
 from spatialinteract.core.sentences import concern, group_notes
 from spatialinteract.io.write.geopackage import read_geopackage
@@ -29,6 +31,8 @@ from spatialinteract.toolbox.step import Step, quietly
 # The folder in which each tool keeps its surfaces. The first that the study has is the default.
 _FOLDERS = {"rsf": "intensity", "homerange": "ud", "steps": "use", "migration": "ud"}
 _OF_THE_STUDY = ("maps_of", "most_pairs")
+_SMALL_CELLS = 1_000_000
+_MOST_HELD_CELLS = 50_000_000
 _NEVER_TOGETHER = (
     "never tracked at the same time. Their map holds only if both still used space in the same way."
 )
@@ -37,7 +41,7 @@ _NEVER_TOGETHER = (
 class _Surface(NamedTuple):
     name: str
     period: str
-    file: Path
+    cells: xr.DataArray
     spells: Floats
 
 
@@ -56,7 +60,7 @@ class _Pair(NamedTuple):
     def meeting(self) -> Meeting:
         first, second = self
         seconds = shared_seconds(first.spells, second.spells)
-        return Meeting(first.name, second.name, (first.file, second.file), seconds)
+        return Meeting(first.name, second.name, (first.cells, second.cells), seconds)
 
     @property
     def caveats(self) -> list[str]:
@@ -100,6 +104,7 @@ class PairMaps(Step):
             raise AnalysisError(
                 "There are no two species, nor two animals with overlapping ranges, to map."
             )
+        _hold_in_memory(pairs)
         summed = self._summed(folder.parent, maker, pairs, executor) if pairs[1:] else []
         ranks = {(row.a, row.b): row.Index for each in summed for row in each.table.itertuples()}
         ranked = sorted(pairs, key=lambda pair: ranks.get(pair.meeting[:2], len(ranks)))
@@ -113,7 +118,7 @@ class PairMaps(Step):
                     options
                     | {"seed": self.seed, "executor": executor if len(chosen) == 1 else None},
                 ),
-                {label: pair.meeting.files for label, pair in chosen.items()},
+                {label: pair.meeting.surfaces for label, pair in chosen.items()},
                 executor=executor,
                 label="Mapping pairs",
                 in_turn=len(chosen) == 1,
@@ -139,6 +144,7 @@ class PairMaps(Step):
         )
         if by_stay and self._surfaces(study_folder, "migration")[1]:
             pairs = self._pairs(study_folder, "migration")
+            _hold_in_memory(pairs)
         meetings = [pair.meeting for pair in pairs if pair.meeting.seconds]
         levels = self.settings["level"]
         try:
@@ -177,15 +183,16 @@ class PairMaps(Step):
         for file in self._outputs(study_folder, maker):
             if file.parent.name != _FOLDERS[maker] or file.suffix != ".tif":
                 continue
-            tags, fixes = as_surface(file).attrs, self.makers[maker].data
+            cells = as_surface(file)
+            tags, fixes = cells.attrs, self.makers[maker].data
             if "individual" not in tags:
                 spans = [t.t[[0, -1]] for t in fixes.values() if t.species == tags["species"]]
-                species.append(_Surface(tags["species"], "", file, _merged(spans)))
+                species.append(_Surface(tags["species"], "", cells, _merged(spans)))
                 continue
             key, spells = (tags["individual"], tags.get("period", "")), spells_of(tags)
             if key not in animals or tags.get("method") == "akde":
                 whole = fixes[key[0]].t[None, [0, -1]]
-                animals[key] = _Surface(*key, file, whole if spells is None else spells)
+                animals[key] = _Surface(*key, cells, whole if spells is None else spells)
         return species, list(animals.values())
 
     def _overlapping(self, study_folder: Path, maker: str) -> list[tuple[str, str]]:
@@ -201,8 +208,18 @@ class PairMaps(Step):
         return sorted({(names[i], names[j]) for i, j in meetings if names[i] < names[j]})
 
 
-def _map_pair(tool: Tool, given: Mapping[str, Any], files: tuple[Path, Path]) -> Result:
-    return tool.call([list(files)], given)
+def _map_pair(tool: Tool, given: Mapping[str, Any], surfaces: Sequence[xr.DataArray]) -> Result:
+    return tool.call([list(surfaces)], given)
+
+
+def _hold_in_memory(pairs: Sequence[_Pair]) -> None:
+    """Read the most used surfaces once, and not several times for each of their pairs."""
+    surfaces = {id(each): each.cells for pair in pairs for each in pair}
+    uses = Counter(id(each) for pair in pairs for each in pair)
+    small = [surfaces[key] for key, _ in uses.most_common() if surfaces[key].size <= _SMALL_CELLS]
+    fitting = np.searchsorted(np.cumsum([each.size for each in small]), _MOST_HELD_CELLS)
+    # Local threads, since each surface takes in its own cells.
+    parallel_map(xr.DataArray.load, small[:fitting], label="Reading the surfaces")
 
 
 def _merged(spans: Sequence[Floats]) -> Floats:

@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -41,7 +42,8 @@ def draw_pictures(
 ) -> tuple[list[Picture], list[str]]:
     """Draw each figure that a result supports; also give any warning about them."""
     pictures = []
-    with font_notes() as notes:
+    # A set height spares each title a search for ticks above the axes, where no figure has any.
+    with font_notes() as notes, rc_context({"axes.titley": 1.0}):
         for kind, draw in figures_of(result).items():
             figure = Figure(figsize=FIGURE_SIZE, layout="compressed")
             try:
@@ -59,6 +61,8 @@ def draw_pictures(
 
 def as_png(figure: Figure) -> bytes:
     """Render once and trim the white margin; a tight bounding box would lay it all out twice."""
+    for spine in (spine for ax in figure.axes for spine in ax.spines.values()):
+        spine.set_in_layout(False)  # measuring one works out the ticks again; labels reach farther
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     pixels = np.asarray(canvas.buffer_rgba())

@@ -16,6 +16,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import Any
 
+from spatialinteract.core.garbage import collect_seldom
+
 _MOST_BYTES = 200_000_000  # a larger result is quicker to draw than to copy
 
 
@@ -80,6 +82,7 @@ class _Capped(io.BytesIO):
 
 def _serve() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the first process's to handle
+    collect_seldom()
     orders, answers, sys.stdout = sys.stdin.buffer, sys.stdout.buffer, sys.stderr
     from spatialinteract.viz.pictures import draw_pictures
 

@@ -4,6 +4,7 @@ import pytest
 import spatialinteract as si
 from spatialinteract.core.geo.crs import parse_crs
 from spatialinteract.core.geo.grid import Grid
+from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, grid_of, make_surface
 from spatialinteract.overlay.summed import Meeting, sum_pairs
 
@@ -18,7 +19,7 @@ def even(tmp_path):
         grid = Grid.from_bounds((1000 * left, 0, 1000 * right, 1000), cell, CRS)
         values = np.full(grid.shape, 1 / (right - left))
         surface = make_surface(values, grid, quantity=DENSITY, unit=PER_KM2).rename(name)
-        return si.save(surface, tmp_path)[0]
+        return as_surface(si.save(surface, tmp_path)[0])
 
     return save
 

@@ -136,4 +136,6 @@ def draw_area(ax: Axes, area: BaseGeometry, **options: Any) -> None:
     rings = shapely.get_rings(shapely.get_parts(shapely.orient_polygons(area)))
     if len(rings):
         paths = [Path(shapely.get_coordinates(ring), closed=True) for ring in rings]
-        ax.add_patch(PathPatch(Path.make_compound_path(*paths), **options))
+        # `add_patch` would find the limits by walking along the outline, in Python.
+        ax.add_artist(PathPatch(Path.make_compound_path(*paths), **options))
+        ax.update_datalim(np.reshape(area.bounds, (2, 2)))

@@ -116,6 +116,8 @@ def area_distortion(xy: Floats, crs: CRS) -> float:
 
 def same_crs(first: CRS, second: CRS) -> bool:
     """Tell whether coordinates mean the same in both, and refuse a pair that cannot be related."""
+    if first is second:
+        return True
     if is_local(first) != is_local(second):
         raise InputError(
             "One input lies on a local plane and another has a place on Earth, so they cannot be "

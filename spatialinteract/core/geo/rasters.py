@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
 
@@ -151,7 +152,12 @@ def _stated_crs(raster: rasterio.DatasetReader) -> CRS | None:
         # A NetCDF of longitudes and latitudes seldom names its datum.
         units = {tag for key, tag in raster.tags().items() if key.endswith("#units")}
         return WGS84 if {"degrees_east", "degrees_north"} <= units and _on_a_globe(raster) else None
-    crs = parse_crs(raster.crs.to_wkt(version="WKT2_2019"))
+    return _named(raster.crs.to_wkt(version="WKT2_2019"))
+
+
+@lru_cache(maxsize=32)  # the search takes a tenth of a second
+def _named(wkt: str) -> CRS:
+    crs = parse_crs(wkt)
     if crs.name == "unknown" and (code := crs.to_epsg()) and same_crs(crs, parse_crs(code)):
         return parse_crs(code)  # so that a GIS can name the maps made on this grid
     return crs

@@ -1,11 +1,12 @@
 """Surfaces: every map is a DataArray with a CRS, a quantity and a unit. NaN means no data."""
 
 from collections.abc import Callable, Collection
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rioxarray  # noqa: F401  (registers the .rio accessor)
+import pandas as pd
 import xarray as xr
 from pyproj import CRS
 from xarray.backends import BackendArray
@@ -15,6 +16,9 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.geo.crs import is_local, parse_crs, transform
 from spatialinteract.core.geo.grid import Grid
+from spatialinteract.core.geo.rio_accessor import offer_rio
+
+offer_rio()
 
 # Two quantities pass between analyses, and are always per km2.
 DENSITY = "probability density"  # of one animal's position; integrates to 1
@@ -43,9 +47,11 @@ def make_surface(
         "crs_wkt": grid.crs.to_wkt(),
         "GeoTransform": " ".join(repr(float(term)) for term in grid.transform.to_gdal()),
     }
+    # The plain way to give these would make xarray import Dask, to ask if they are its arrays.
+    reference = xr.Variable((), np.array(0), georeference, fastpath=True)
     surface = xr.DataArray(
-        xr.Variable(("y", "x"), values),
-        coords={"y": grid.y, "x": grid.x, "spatial_ref": ((), 0, georeference)},
+        xr.Variable(("y", "x"), values, fastpath=type(values) is np.ndarray),
+        coords={"y": pd.Index(grid.y), "x": pd.Index(grid.x), "spatial_ref": reference},
         attrs={"quantity": quantity, "units": unit, "long_name": title or quantity, **tags},
     )
     surface.encoding.update(grid_mapping="spatial_ref", _FillValue=np.nan)
@@ -105,12 +111,12 @@ def _runs(wanted: Any, side: int = 1024) -> list[tuple[slice, slice, slice]]:
 
 def grid_of(surface: xr.DataArray) -> Grid:
     """Read the grid of a north-up surface, such as `as_surface` returns."""
-    reference = surface.coords.get("spatial_ref")
+    reference = surface.coords.variables.get("spatial_ref")
     if reference is None or "crs_wkt" not in reference.attrs:
         raise InputError("The surface has no CRS. Set one with surface.rio.write_crs(...).")
-    crs = parse_crs(reference.attrs["crs_wkt"])
+    crs = _parsed(reference.attrs["crs_wkt"])
     height, width = surface.shape
-    x, y = surface["x"].to_numpy(), surface["y"].to_numpy()
+    x, y = (np.asarray(surface.coords.variables[axis]) for axis in "xy")
     stored = [float(term) for term in reference.attrs.get("GeoTransform", "").split()]
     if stored:
         # The stored transform is exact, but goes stale when the array is sliced.
@@ -119,6 +125,9 @@ def grid_of(surface: xr.DataArray) -> Grid:
             return grid
     dx, dy = _spacing(x, stored[1:2]), _spacing(y, stored[5:6])
     return Grid(float(x[0]) - dx / 2, float(y[0]) + dy / 2, dx, dy, width, height, crs)
+
+
+_parsed = lru_cache(maxsize=32)(parse_crs)
 
 
 def _spacing(centres: Floats, stored: list[float]) -> float:

@@ -3,9 +3,11 @@
 import math
 
 import numpy as np
+from scipy.special import ndtr
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.compiled import compiled
+from spatialinteract.core.inference import mean_ranks
 from spatialinteract.core.parallel import checkpoint
 
 _ALL_SHIFTS_UP_TO = 20_000  # simultaneous fixes; beyond that, evenly spaced shifts are used
@@ -73,12 +75,12 @@ def _shift_batches(length: int) -> list[Ints]:
 
 def _shifted_distances(xy_a: Floats, xy_b: Floats, distance: float) -> tuple[Floats, Floats]:
     """Give IAB under each shift, and the mean distance from each fix of a to those of b."""
-    iab, totals = [], np.zeros(len(xy_a))
+    iab, (squares, totals) = [], np.zeros((2, len(xy_a)))
     (ax, ay), (bx, by) = xy_a.T.copy(), np.tile(xy_b, (2, 1)).T.copy()
     for shifts in _shift_batches(len(xy_a)):
         checkpoint()
         iab.append(np.empty(len(shifts)))
-        _sum_distances(ax, ay, bx, by, shifts, float(distance), iab[-1], totals)
+        _sum_distances(ax, ay, bx, by, shifts, float(distance), squares, iab[-1], totals)
     every = np.concatenate(iab)
     return every, totals / len(every)
 
@@ -91,16 +93,18 @@ def _sum_distances(
     by: Floats,
     shifts: Ints,
     distance: float,
+    squares: Floats,
     iab: Floats,
     totals: Floats,
 ) -> None:
+    near = 1400 * distance * distance  # farther off, a term of IAB underflows
     for k in range(len(shifts)):
-        closeness = 0.0
-        for i in range(len(ax)):
-            j = np.uint64(i + shifts[k])
-            square = (ax[i] - bx[j]) ** 2 + (ay[i] - by[j]) ** 2
-            totals[i] += math.sqrt(square)
-            if square < 1400 * distance * distance:  # farther off, the term underflows
+        shift, closeness = np.uint64(shifts[k]), 0.0
+        for i in range(np.uint64(len(ax))):  # a loop of its own is run several fixes at a time
+            squares[i] = (ax[i] - bx[i + shift]) ** 2 + (ay[i] - by[i + shift]) ** 2
+            totals[i] += math.sqrt(squares[i])
+        for square in squares:
+            if square < near:
                 closeness += math.exp(-square / (2 * distance * distance))
         iab[k] = closeness / len(ax)
 
@@ -110,11 +114,12 @@ def _dynamic_interaction(steps_a: Floats, steps_b: Floats) -> dict[str, float]:
     both = length_a + length_b
     heading = np.where(both > 0, (heading_a * heading_b).sum(axis=1), 1)
     pace = 1 - np.abs(length_a - length_b) / np.where(both > 0, both, 1)
-    repeated, di = (np.tile(length_b, 2), np.tile(heading_b, (2, 1))), []
+    own, repeated = np.vstack([length_a, heading_a.T]), np.tile([length_b, *heading_b.T], 2)
+    di = []
     for shifts in _shift_batches(len(steps_a)):
         checkpoint()
         di.append(np.empty(len(shifts)))
-        _mean_di(length_a, heading_a, *repeated, shifts, di[-1])
+        _mean_di(np.ascontiguousarray(own), repeated, shifts, di[-1])
     return {
         "di": float(di[0][0]),
         "di_direction": float(heading.mean()),
@@ -128,23 +133,18 @@ def _polar(steps: Floats) -> tuple[Floats, Floats]:
     return length, steps / np.where(length > 0, length, 1)[:, None]
 
 
-@compiled
-def _mean_di(
-    length_a: Floats,
-    heading_a: Floats,
-    length_b: Floats,
-    heading_b: Floats,
-    shifts: Ints,
-    di: Floats,
-) -> None:
+@compiled(allocates=False, fastmath={"reassoc"})
+def _mean_di(a: Floats, b: Floats, shifts: Ints, di: Floats) -> None:
+    """Fill in DI under each shift. The rows of `a` and `b` are lengths, and headings' x and y."""
     for k in range(len(shifts)):
         total = 0.0
-        for i in range(len(length_a)):
-            j = np.uint64(i + shifts[k])
-            both = length_a[i] + length_b[j]
-            cosine = heading_a[i, 0] * heading_b[j, 0] + heading_a[i, 1] * heading_b[j, 1]
-            total += cosine * 2 * min(length_a[i], length_b[j]) / both if both > 0 else 1.0
-        di[k] = total / len(length_a)
+        for i in range(np.uint64(a.shape[1])):
+            j = i + np.uint64(shifts[k])
+            both, least = a[0, i] + b[0, j], min(a[0, i], b[0, j])
+            cosine = a[1, i] * b[1, j] + a[2, i] * b[2, j]
+            term = cosine * 2 * least / both
+            total += term if both > 0 else 1.0
+        di[k] = total / a.shape[1]
 
 
 def _shift_p(above: str, below: str, values: Floats) -> dict[str, float]:
@@ -154,12 +154,16 @@ def _shift_p(above: str, below: str, values: Floats) -> dict[str, float]:
 
 def _signed_rank_p(differences: Floats) -> dict[str, float]:
     """Test by Wilcoxon's signed ranks that distances are shorter, or longer, than expected."""
-    from scipy.stats import wilcoxon
-
     if not differences.any():
         return {"cs_p_closer": math.nan, "cs_p_farther": math.nan}
-    method = "exact" if len(differences) < 50 and differences.all() else "asymptotic"
-    return {
-        name: float(wilcoxon(differences, alternative=side, correction=True, method=method).pvalue)
-        for name, side in (("cs_p_closer", "less"), ("cs_p_farther", "greater"))
-    }
+    if len(differences) < 50 and differences.all():
+        from scipy.stats import wilcoxon  # takes half a second to load
+
+        tests = (wilcoxon(differences, alternative=s, method="exact") for s in ("less", "greater"))
+        closer, farther = (test.pvalue for test in tests)
+    else:
+        signed = differences[differences != 0]
+        ranks = mean_ranks(np.abs(signed)[:, None])[:, 0]
+        excess, spread = ranks @ np.sign(signed) / 2, np.linalg.norm(ranks) / 2
+        closer, farther = ndtr((0.5 + np.array([excess, -excess])) / spread)
+    return {"cs_p_closer": float(closer), "cs_p_farther": float(farther)}

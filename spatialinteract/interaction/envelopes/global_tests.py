@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialinteract.core.arrays import Floats
-from spatialinteract.core.inference import SIGNIFICANCE
+from spatialinteract.core.inference import SIGNIFICANCE, mean_ranks
 
 _ONE_IN = round(1 / SIGNIFICANCE)  # whole numbers keep multiples of the level exact
 _OFFSET = 0.25
@@ -97,28 +97,13 @@ def extreme_rank_measure(curves: Floats, side: int = 0) -> tuple[Floats, Floats]
         its rank at each distance, counted from the end that `side` looks at.
     """
     count = len(curves)
-    upwards = _ranks(curves)
+    upwards = mean_ranks(curves)
     downwards = count + 1 - upwards
     ranks = {0: np.minimum(upwards, downwards), 1: downwards, -1: upwards}[side]
     # As big-endian bytes, whole numbers compare one after another, like the letters of a word.
     profiles = np.sort((2 * ranks).astype(np.uint32, order="C"), axis=1).astype(">u4")
     words = profiles.view(f"S{profiles[0].nbytes}")
-    return _ranks(words)[:, 0] / count, ranks
-
-
-def _ranks(values: np.ndarray) -> Floats:
-    """Rank each column upwards from 1, giving ties their mean rank."""
-    count, columns = len(values), np.ascontiguousarray(values.T)
-    order = (np.argsort(columns) + count * np.arange(len(columns))[:, None]).ravel()
-    ordered = columns.take(order)
-    begins = np.ones(len(order), dtype=bool)
-    begins[1:] = ordered[1:] != ordered[:-1]
-    begins[::count] = True
-    starts = np.flatnonzero(begins)
-    sizes = np.diff(starts, append=len(order))
-    ranks = np.empty(len(order))
-    ranks[order] = np.repeat(starts % count + (sizes + 1) / 2, sizes)
-    return ranks.reshape(columns.shape).T
+    return mean_ranks(words)[:, 0] / count, ranks
 
 
 def _mad(excess: Floats, own: Floats, centre: Floats, side: int) -> Verdict:

@@ -59,14 +59,16 @@ def read_geopackage(path: Path) -> gpd.GeoDataFrame:
 
 def _storable(layer: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     taken = {"fid", "geom", "geometry"}  # field names are compared without case
-    fields = {}
-    for label, column in layer.drop(columns=layer.geometry.name).reset_index(drop=True).items():
+    shapes, fields = layer.geometry, {}
+    for label, column in pd.DataFrame(layer).reset_index(drop=True).items():
+        if label == shapes.name:
+            continue
         name = str(label) or "unnamed"
         while name.casefold() in taken:
             name += "_"
         taken.add(name.casefold())
         fields[name] = _storable_column(column)
-    return gpd.GeoDataFrame(fields, geometry=layer.geometry.reset_index(drop=True))
+    return gpd.GeoDataFrame({**fields, "geometry": shapes.array})
 
 
 def _storable_column(column: pd.Series) -> pd.Series:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +18,7 @@ from spatialinteract.core.parallel import available_cores, parallel_stream
 from spatialinteract.io.write.gis_styles import surface_style, write_style
 
 _TILE = 256
+_PLACE = ("OFFSET", "SIZE")
 _MOST_THREADS = 4
 _CACHE_BYTES = 256 * 2**20  # GDAL's default is a share of the machine's memory
 
@@ -38,7 +40,9 @@ def write_geotiff(
     threads = min(available_cores(), _MOST_THREADS) if len(blocks) >= _MOST_THREADS else 1
     try:
         with (
-            rasterio.Env(GDAL_CACHEMAX=_CACHE_BYTES, GDAL_NUM_THREADS=threads),
+            rasterio.Env(
+                GDAL_CACHEMAX=_CACHE_BYTES, GDAL_NUM_THREADS=threads, GDAL_TIFF_OVR_BLOCKSIZE=_TILE
+            ),
             rasterio.open(
                 path,
                 "w",
@@ -93,12 +97,10 @@ def _check_complete(path: Path, factors: list[int]) -> None:
     with rasterio.open(path) as raster:
         if len(raster.overviews(1)) != len(factors):
             raise OSError(f"{path.name} was cut short")
-    for level in (None, *range(len(factors))):
-        with rasterio.open(path, overview_level=level) as raster:
-            for (row, column), _ in raster.block_windows(1):
-                start, length = (
-                    int(raster.get_tag_item(f"BLOCK_{part}_{column}_{row}", "TIFF", bidx=1) or 0)
-                    for part in ("OFFSET", "SIZE")
-                )
+        for level, factor in [(None, 1), *enumerate(factors)]:
+            rows, columns = (-(-side // (factor * _TILE)) for side in raster.shape)
+            tag = partial(raster.get_tag_item, dm="TIFF", bidx=1, ovr=level)
+            for row, column in np.ndindex(rows, columns):
+                start, length = (int(tag(f"BLOCK_{part}_{column}_{row}") or 0) for part in _PLACE)
                 if not start or start + length > size:
                     raise OSError(f"{path.name} was cut short")

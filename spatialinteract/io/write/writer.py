@@ -102,16 +102,16 @@ def plan_files(results: Iterable[tuple[str, object]]) -> list[OutputFile]:
 
 
 def write_files(files: Sequence[OutputFile], folder: Path, executor: Executor | None) -> None:
-    """Write small surfaces side by side, and the rest one at a time."""
+    """Write large surfaces one at a time, as each fills the cores, and all else side by side."""
     small = []
     for file in files:
         (folder / file.path).parent.mkdir(exist_ok=True)
-        if isinstance(file.content, xr.DataArray) and file.content.size < _CELLS_WORTH_SPLITTING:
-            small.append(file)
-        else:
+        if isinstance(file.content, xr.DataArray) and file.content.size >= _CELLS_WORTH_SPLITTING:
             _write(folder, executor, file)
+        else:
+            small.append(file)
     # Always local threads: a cluster's workers may not see this disk.
-    parallel_map(partial(_write, folder, None), small, label="Writing surfaces")
+    parallel_map(partial(_write, folder, None), small, label="Writing files")
 
 
 def _write(folder: Path, executor: Executor | None, file: OutputFile) -> None:
