@@ -14,6 +14,7 @@ from spatialinteract.core.arrays import Floats
 
 _STEP = 3e-3
 _LONGEST_MOVE = 2.0
+_CLOSE = 0.2
 _LEAST_GAIN = 1e-7
 _MOST_ITERATIONS = 60
 
@@ -41,11 +42,20 @@ def derivatives(function: Callable[[Floats], float], point: Floats) -> tuple[Flo
 
 
 def maximise(
-    function: Callable[[Floats], float], start: Floats, lower: Floats, upper: Floats
+    function: Callable[[Floats], float],
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    known: Floats | None = None,
 ) -> Floats:
-    """Climb from `start` to a local maximum within the bounds."""
+    """Climb from `start` to a local maximum within the bounds.
+
+    A climb that comes close to a `known` maximum ends there.
+    """
     point, value = start, function(start)
     for _ in range(_MOST_ITERATIONS):
+        if known is not None and np.abs(point - known).max() < _CLOSE and value <= function(known):
+            return known
         gradient, curvature = derivatives(function, point)
         free = np.where(gradient > 0, point < upper, point > lower)
         if not free.any():

@@ -41,13 +41,17 @@ class Contours:
 
     def area(self, level: float) -> float:
         """Give the area that holds `level` percent."""
-        cells = np.interp(level / 100, self._held, np.arange(len(self._held)))
+        after = int(np.searchsorted(self._held, level / 100))
+        near = np.arange(max(after - 1, 0), min(after + 1, len(self._held)))
+        cells = np.interp(level / 100, self._held[near], near)
         return float(cells) * self._distribution.grid.cell_area
 
     def threshold(self, area: float) -> float:
         """Give the probability above which the cells cover `area`."""
         rank = area / self._distribution.grid.cell_area - 0.5
-        return float(np.interp(rank, np.arange(len(self._ranked)), self._ranked))
+        before = int(min(max(rank, 0), len(self._ranked) - 1))
+        near = np.arange(before, min(before + 2, len(self._ranked)))
+        return float(np.interp(rank, near, self._ranked[near]))
 
     def outline(self, area: float) -> shapely.MultiPolygon:
         """Trace the contour that encloses `area`, or the outermost one if none does."""

@@ -20,6 +20,7 @@ _TIME_SCALES = {"IID": 0, "OU": 1, "OUf": 1, "OUF": 2, "BM": 0, "IOU": 1}
 # What each family turns into at the edges of its parameters.
 _EDGES = {"OU": ("IID",), "OUf": ("IID",), "OUF": ("OU", "OUf"), "IOU": ("BM",)}
 _EDGE_GAIN = 1e-3  # a maximum no higher than this above an edge lies on that edge
+_CLEAR_GAIN = 10.0  # a maximum this far above the edges is no mere shoulder of one
 _SCAN_RATIO = 4.0
 _UPPER = np.triu_indices(2)
 
@@ -86,7 +87,7 @@ class _Objective:
         self.longest = math.log(likelihood.t[-1] - likelihood.t[0])
 
     def process(self, point: Floats) -> Process:
-        taus = sorted((math.exp(log) for log in point[: self.scales]), reverse=True)
+        taus = sorted(map(math.exp, point.tolist()[: self.scales]), reverse=True)
         if not self.form.has_range:
             return Process(math.inf, *taus)
         return Process(*taus * (2 if self.form.family == "OUf" else 1))
@@ -128,7 +129,14 @@ class _Objective:
         first = min(self.shortest - 2, longest - 1)
         return np.arange(first, longest, math.log(_SCAN_RATIO)).tolist()
 
-    def climb(self, start: Floats, *, restricted: bool = False, hold_taus: bool = False) -> Floats:
+    def climb(
+        self,
+        start: Floats,
+        *,
+        restricted: bool = False,
+        hold_taus: bool = False,
+        known: Floats | None = None,
+    ) -> Floats:
         if len(start) == (self.scales if hold_taus else 0):
             return start
         reach = np.array([20.0, 6.0, 6.0])[: len(start) - self.scales]
@@ -136,7 +144,7 @@ class _Objective:
         upper = np.r_[[self.longest + 7] * self.scales, start[self.scales :] + reach]
         if hold_taus:
             lower[: self.scales] = upper[: self.scales] = start[: self.scales]
-        return maximise(self.restricted if restricted else self.full, start, lower, upper)
+        return maximise(self.restricted if restricted else self.full, start, lower, upper, known)
 
     def _unit(self, process: Process) -> float:
         # Searching over the diffusion rate, which the data pin down, straightens the ridge.
@@ -156,6 +164,7 @@ class Fitter:
     def __init__(self, likelihood: Likelihood, estimator: Estimator = "phreml") -> None:
         self._likelihood, self._estimator = likelihood, estimator
         self._maxima: dict[Form, tuple[float, Floats]] = {}
+        self._has_one_peak = False  # in the likelihood of isotropic OUF
 
     def fit(self, form: Form) -> Estimate:
         """Estimate one form. If its maximum lies on an edge, it takes that edge's estimates."""
@@ -201,18 +210,37 @@ class Fitter:
             else:
                 scan = objective.scan(objective.longest + 2)
                 starts = [[log] for log in scan] if objective.scales else [[]]
-                point = objective.climb(max(map(objective.start, starts), key=objective.full))
+                tried = [*map(objective.start, starts), *self._circular_peak(objective)]
+                point = objective.climb(max(tried, key=objective.full))
             self._maxima[form] = objective.full(point), point
         return self._maxima[form]
+
+    def _circular_peak(self, objective: _Objective) -> list[Floats]:
+        """Give an ellipse the time scales of the circle, which are seldom far from its own."""
+        circle = Form(objective.form.family, isotropic=True)
+        if objective.form == circle or objective.searches_sigma:
+            return []
+        return [self._maximum(circle)[1]]
 
     def _search_two_scales(self, objective: _Objective) -> Floats:
         """Climb from both edges, for the likelihood of OUF can have a peak near each."""
         rough, equal = (Form(family, objective.form.isotropic) for family in _EDGES["OUF"])
+        near = self._circular_peak(objective)
+        if near and self._has_one_peak:
+            point = objective.climb(near[0])
+            if (
+                objective.full(point)
+                > max(self._maximum(f)[0] for f in (rough, equal)) + _CLEAR_GAIN
+            ):
+                return point
         slow, middle = self._maximum(rough)[1][0], self._maximum(equal)[1][0]
         sigma = _Objective(self._likelihood, rough).evaluate(self._maximum(rough)[1], False).sigma
         starts = [objective.start([slow, fast], sigma) for fast in objective.scan(slow)]
-        found = [max(starts, key=objective.full), objective.start([middle + 1, middle - 1])]
-        return max(map(objective.climb, found), key=objective.full)
+        first = objective.climb(max(starts, key=objective.full))
+        second = objective.climb(objective.start([middle + 1, middle - 1]), known=first)
+        if objective.form.isotropic:
+            self._has_one_peak = second is first
+        return max(first, second, key=objective.full)
 
 
 def _perturb(objective: _Objective, point: Floats) -> Floats:

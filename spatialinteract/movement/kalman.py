@@ -107,7 +107,7 @@ def filter_sums(
     return logs + math.log(product), uu, ux, uy, xx, cross, yy
 
 
-@compiled
+@compiled(fastmath={"contract"})
 def exact_filter_sums(
     table: Floats, rows: Ints, xy: Floats, first: int
 ) -> tuple[float, float, float, float, float, float, float]:
