@@ -28,7 +28,7 @@ def simulate_sightings(posterior: Posterior, seed: Seed) -> Floats:
     walk = model.walk(scores)
     states = np.zeros((len(layout.nodes.t), 4))
     states[layout.entries] = entries
-    table, sweeps = PsiTable(np.ones(3), 1.0), np.zeros_like(layout.moves.arrival)
+    table, sweeps = PsiTable(np.array([[1.0, 0.0]]), 1.0), np.zeros_like(layout.moves.arrival)
     if model.interaction:
         # Simulated animals may stray much further apart than the real ones did.
         wide = replace(model.interaction, longest=100 * model.interaction.longest)

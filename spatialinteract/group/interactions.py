@@ -96,7 +96,7 @@ class Interaction:
         values = self.psi(knots, parameters)
         values = np.maximum(values / (values.max() or 1.0), FORBIDDEN)
         inside = FORBIDDEN if radius >= self.shortest else values[0]
-        return PsiTable(np.concatenate([[inside], values, values[-1:]]), knots[0] ** -2)
+        return PsiTable.through(knots, values, inside)
 
     def _split(self, parameters: Sequence[float]) -> tuple[Sequence[float], float]:
         if self.hard_core is None:

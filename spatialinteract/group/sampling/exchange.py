@@ -4,11 +4,17 @@ With free positions ``centre + spread * z``, a step's constant is the mean over 
 of its weight W, the product of psi. Double Metropolis-Hastings (Liang 2010) draws z under the
 proposal and puts ``W(z) / W'(z)`` in place of the ratio of constants. Exchanging z, not positions,
 leaves the normal densities out of that ratio, and with them nearly all of its noise.
+
+What is left comes mostly from the two interactions pulling z different ways. So z is shifted by the
+difference of their pulls as it is exchanged. The reverse move shifts it back, so the ratio needs
+only the two normal densities of z, and the posterior is the same however poor the pulls are.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import logsumexp
@@ -17,12 +23,25 @@ from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.parallel import checkpoint
 from spatialinteract.group.kalman import Walk, transitions
 from spatialinteract.group.layout import Layout
-from spatialinteract.group.stepping import FRESH_SWEEPS, PsiTable, landings, log_weights, settle
+from spatialinteract.group.stepping import (
+    FRESH_SWEEPS,
+    PsiTable,
+    landings,
+    log_weights,
+    pulls,
+    settle,
+)
 
 _MEMORY_AIMED_AT = 0.05
 # Ever longer runs: the sweeps of the easiest landing, and those added for each unit of difficulty.
 _LENGTHS = ((1, 4), (1, 6), (1, 9), (2, 9), (2, 13), (4, 13), (8, 16), (16, 16))
 _LARGEST_DIFFERENCE = 5.0  # in log weight; keeps one forbidden pair from drowning all others
+
+
+class _Drawn(NamedTuple):
+    xy: Floats
+    accepted: Ints  # moves of each row
+    gains: Floats  # of each step's log weight, since the start
 
 
 @dataclass(frozen=True)
@@ -34,19 +53,27 @@ class Steps:
     spreads: Floats
     edges: Ints
     table: PsiTable
-    log_weights: Floats
 
     @classmethod
     def of(cls, layout: Layout, states: Floats, walk: Walk, table: PsiTable) -> Steps:
         """Work out the steps that these states and parameters imply."""
         free = transitions(layout.step_lags, walk.beta, walk.sigma2)
         xy, centres, spreads = landings(states, layout.moves, free, walk.gamma_x, walk.gamma_y)
-        edges = layout.moves.edges
-        return cls(xy, centres, spreads, edges, table, log_weights(xy, edges, *table))
+        return cls(xy, centres, spreads, layout.moves.edges, table)
+
+    @cached_property
+    def log_weights(self) -> Floats:
+        """Each step's log weight, which a proposal needs only once it is accepted."""
+        return self.weigh(self.xy)
+
+    @cached_property
+    def pulls(self) -> Floats:
+        """Roughly where the interaction puts each landing, in spreads from its centre."""
+        return pulls(self.centres, self.spreads, self.edges, *self.table)
 
     def under(self, table: PsiTable) -> Steps:
         """Weigh the same steps by another interaction."""
-        return replace(self, table=table, log_weights=log_weights(self.xy, self.edges, *table))
+        return replace(self, table=table)
 
     def weigh(self, xy: Floats) -> Floats:
         """Give each step's log weight, had the animals landed at `xy`."""
@@ -56,11 +83,11 @@ class Steps:
         """Draw landings without interaction."""
         return self.centres + self.spreads[:, None] * rng.standard_normal(self.xy.shape)
 
-    def draw(self, start: Floats, sweeps: Ints, rng: np.random.Generator) -> tuple[Floats, Ints]:
-        """Draw landings with interaction, from `start`; also count each row's accepted moves."""
+    def draw(self, start: Floats, sweeps: Ints, rng: np.random.Generator) -> _Drawn:
+        """Draw landings with interaction, from `start`."""
         xy, accepted = start.copy(), np.zeros(len(start), dtype=np.int64)
-        settle(xy, self.centres, self.spreads, self.edges, *self.table, sweeps, accepted, rng)
-        return xy, accepted
+        free = self.centres, self.spreads, self.edges
+        return _Drawn(xy, accepted, settle(xy, *free, *self.table, sweeps, accepted, rng))
 
 
 class InnerLength:
@@ -78,7 +105,7 @@ class InnerLength:
 
     def survey(self, steps: Steps, rng: np.random.Generator) -> None:
         """Note whose proposals are often rejected, weighing recent surveys most."""
-        _, accepted = steps.draw(steps.xy, np.full(len(self.sweeps), FRESH_SWEEPS), rng)
+        accepted = steps.draw(steps.xy, np.full(len(self.sweeps), FRESH_SWEEPS), rng).accepted
         found = ((FRESH_SWEEPS + 1) / (accepted + 1)) ** 1.5
         self._surveys += 1
         self._difficulty += (found - self._difficulty) * 2 / (self._surveys + 1)
@@ -97,12 +124,12 @@ class InnerLength:
 
 def log_ratios(current: Steps, proposed: Steps, sweeps: Ints, rng: np.random.Generator) -> Floats:
     """Give what interaction adds, at each step, to the log acceptance ratio of a proposal."""
-    drawn = exchanged = proposed.draw(proposed.xy, sweeps, rng)[0]
-    if proposed.centres is not current.centres:
-        stretch = (current.spreads / proposed.spreads)[:, None]
-        exchanged = current.centres + stretch * (drawn - proposed.centres)
-    constants = current.weigh(exchanged) - proposed.weigh(drawn)
-    return proposed.log_weights - current.log_weights + constants
+    drawn, _, gains = proposed.draw(proposed.xy, sweeps, rng)
+    noise = (drawn - proposed.centres) / proposed.spreads[:, None]
+    moved = noise + (current.pulls - proposed.pulls)
+    exchanged = current.centres + current.spreads[:, None] * moved
+    normal = np.diff(np.append(0, np.cumsum(noise**2 - moved**2))[2 * current.edges]) / 2
+    return current.weigh(exchanged) - current.log_weights - gains + normal
 
 
 def inner_memory(steps: Steps, sweeps: Ints, rng: np.random.Generator, repeats: int) -> float:
@@ -116,9 +143,9 @@ def inner_memory(steps: Steps, sweeps: Ints, rng: np.random.Generator, repeats: 
     before, after = np.zeros(2), np.zeros(2)
     for _ in range(repeats):
         checkpoint()
-        starts = steps.xy, steps.draw(steps.free_draw(rng), 2 * sweeps + 10, rng)[0]
+        starts = steps.xy, steps.draw(steps.free_draw(rng), 2 * sweeps + 10, rng).xy
         seed = rng.integers(2**63)
-        ends = [steps.draw(start, sweeps, np.random.default_rng(seed))[0] for start in starts]
+        ends = [steps.draw(start, sweeps, np.random.default_rng(seed)).xy for start in starts]
         first, last = _differences(steps, *starts), _differences(steps, *ends)
         before += [np.sum(part**2) for part in first]
         after += [np.sum(one * other) for one, other in zip(first, last, strict=True)]
