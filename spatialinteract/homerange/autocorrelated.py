@@ -7,9 +7,11 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft, optimize
+import scipy
+from scipy import fft
 
 from spatialinteract.core.arrays import Floats
+from spatialinteract.core.newton import maximise
 from spatialinteract.core.parallel import checkpoint
 from spatialinteract.movement.lags import MOST_NODES, bin_linearly, lagged_products
 from spatialinteract.movement.process import Process
@@ -18,6 +20,7 @@ _MEMORY = 25  # position time scales after which the correlation is below 1e-9
 _FINE, _COARSE = 0.001, 0.01  # steps of the time grid, in position time scales
 _AMPLE_NODES = 2**16
 _WEIGHT_ROUNDS = 6
+_MAGNIFIED = 1e7  # the error is tiny beside the log likelihoods that the search is made for
 
 
 class Smoothing(NamedTuple):
@@ -31,12 +34,14 @@ def best_smoothing(t: Floats, weights: Floats, process: Process) -> Smoothing:
     """Minimise the mean integrated squared error over the bandwidth, for weights that sum to 1."""
     shares, correlations = _pairs_by_correlation(t, weights, process)
 
-    def error(log_h_squared: float) -> float:
-        h_squared = math.exp(log_h_squared)
-        return (shares / (1 - correlations + h_squared)).sum() / 2 - 2 / (2 + h_squared)
+    def merit(point: Floats) -> float:
+        h_squared = math.exp(point[0])
+        error = (shares / (1 - correlations + h_squared)).sum() / 2 - 2 / (2 + h_squared)
+        return -_MAGNIFIED * error
 
-    found = optimize.minimize_scalar(error, bounds=(-12, math.log(2)), options={"xatol": 1e-6})
-    h_squared = math.exp(found.x)
+    # Not SciPy's search, which takes longer to load than a short track takes to analyse.
+    (best,) = maximise(merit, np.array([-2.0]), np.array([-12.0]), np.array([math.log(2)]))
+    h_squared = math.exp(best)
     return Smoothing(h_squared, 1 - float(shares @ correlations) + h_squared)
 
 
@@ -82,12 +87,12 @@ def _least_quadratic(spectrum: Floats, size: int, nodes: np.ndarray, start: Floa
         pull = product(values)
         return values @ pull / 2 - values.sum(), scale * (pull - 1)
 
-    found = optimize.minimize(
+    found = scipy.optimize.minimize(
         objective,
         start / (start @ product(start)) / scale,
         jac=True,
         method="L-BFGS-B",
-        bounds=optimize.Bounds(0, np.inf),
+        bounds=scipy.optimize.Bounds(0, np.inf),
         options={"maxiter": 150, "ftol": 1e-9, "gtol": 0},
     )
     return scale * found.x / (scale @ found.x)

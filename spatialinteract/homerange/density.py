@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 import shapely
 from pyproj import CRS
-from scipy import fft, ndimage
+from scipy import fft
 from shapely.geometry.base import BaseGeometry
 
-from spatialinteract.core.arrays import Bools, Floats
+from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.errors import AnalysisError
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.parallel import checkpoint
@@ -25,6 +25,9 @@ _WIDTHS_PER_DOUBLING = 6
 _LEAST_INSIDE = 1e-4
 # Variances in cells: what binning adds, and the least for a kernel not to fall between cells.
 _BINNING, _THINNEST = 1 / 6, 0.25
+_SMOOTH = 8.0  # the least variance in cells of a kernel that sampling does not change
+_UNWRAPPED = 17.0**2  # the least squared side of a grid that holds a kernel, over its variance
+_NEGLIGIBLE = 100.0  # a squared distance in standard deviations
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,8 +136,9 @@ def cell_positions(xy: Floats, grid: Grid) -> Floats:
 
 
 def interpolate(values: Floats, cells: Floats) -> Floats:
-    """Read an array at fractional (row, column) positions."""
-    return ndimage.map_coordinates(values, cells.T, order=1)
+    """Read an array at fractional (row, column) positions, which lie within it."""
+    places, shares = _corners(cells, values.shape)
+    return (values.ravel()[places] * shares).sum(axis=0)
 
 
 def bin_points(cells: Floats, weights: Floats, shape: tuple[int, int]) -> Floats:
@@ -145,19 +149,43 @@ def bin_points(cells: Floats, weights: Floats, shape: tuple[int, int]) -> Floats
     >>> bin_points(np.array([[0.5, 0.25]]), np.array([8.0]), (2, 2)).tolist()
     [[3.0, 1.0], [3.0, 1.0]]
     """
-    rows, columns = np.floor(cells.T).astype(np.int64)
-    down, across = cells[:, 0] - rows, cells[:, 1] - columns
-    flat = (np.array([rows, rows + 1]) % shape[0] * shape[1])[:, None]
-    flat = flat + np.array([columns, columns + 1]) % shape[1]
-    shares = (weights * np.array([1 - down, down]))[:, None] * np.array([1 - across, across])
-    binned = np.bincount(flat.ravel(), shares.ravel(), shape[0] * shape[1])
+    places, shares = _corners(cells, shape)
+    binned = np.bincount(places.ravel(), (shares * weights).ravel(), shape[0] * shape[1])
     return np.asarray(binned, dtype=float).reshape(shape)
+
+
+def _corners(cells: Floats, shape: tuple[int, ...]) -> tuple[Ints, Floats]:
+    """Give the flat places of the four cells round each point, and their shares of it."""
+    places, shares = [], []
+    for along, size in zip(cells.T, shape, strict=True):
+        whole = np.floor(along)
+        place = whole.astype(np.int64) + np.arange(2)[:, None]
+        inside = not place.size or 0 <= place.min() <= place.max() < size
+        places.append(place if inside else place % size)  # dividing is slow
+        shares.append(np.array([1 - (along - whole), along - whole]))
+    flat, share = places[0][:, None] * shape[1] + places[1], shares[0][:, None] * shares[1]
+    return flat.reshape(4, -1), share.reshape(4, -1)
 
 
 def _kernel_spectrum(covariance: Floats, shape: tuple[int, int]) -> Floats:
     """Transform a kernel whose covariance is given in cells."""
     variances, axes = np.linalg.eigh(covariance)
-    (xx, xy), (_, yy) = axes / np.maximum(variances - _BINNING, _THINNEST) @ axes.T
+    variances = np.maximum(variances - _BINNING, _THINNEST)
+    if variances[0] >= _SMOOTH and min(shape) ** 2 >= _UNWRAPPED * variances[1]:
+        # Such a kernel has the transform of the normal density itself, to within rounding.
+        north, east = -fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+        return _bell(math.tau**2 * axes * variances @ axes.T, east, north)
     north, east = -fft.fftfreq(shape[0], 1 / shape[0])[:, None], fft.fftfreq(shape[1], 1 / shape[1])
-    kernel = np.exp(-np.minimum(xx * east**2 + 2 * xy * east * north + yy * north**2, 200) / 2)
+    kernel = _bell(axes / variances @ axes.T, east, north)
     return fft.rfft2(kernel / kernel.sum()).real
+
+
+def _bell(precision: Floats, east: Floats, north: Floats) -> Floats:
+    """Give exp(-q / 2) on a lattice, for the quadratic form q; it is zero past 1e-22."""
+    (xx, xy), (_, yy) = precision
+    reach_east, reach_north = np.sqrt(_NEGLIGIBLE * np.diag(np.linalg.inv(precision)))
+    rows, columns = np.abs(north[:, 0]) <= reach_north, np.abs(east) <= reach_east
+    bell, east, north = np.zeros((len(rows), len(columns))), east[columns], north[rows]
+    squares = xx * east**2 + 2 * xy * east * north + yy * north**2
+    bell[np.ix_(rows, columns)] = np.exp(-np.minimum(squares, 200) / 2)
+    return bell

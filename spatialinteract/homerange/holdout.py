@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, optimize, spatial
+import scipy
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.parallel import checkpoint
@@ -60,7 +60,7 @@ class Holdout(NamedTuple):
 
         least, most = _POWERS
         if excess(least) * excess(most) < 0:
-            power = optimize.brentq(excess, least, most, xtol=1e-4)
+            power = scipy.optimize.brentq(excess, least, most, xtol=1e-4)
         else:
             power = least if excess(least) >= 0 else most
         raised = (masses / used.max()) ** power
@@ -108,7 +108,7 @@ def _rounding(xy: Floats) -> float:
     if not 1 < len(places) < _DISTINCT * len(xy):
         return 0.0
     points = np.column_stack([places.real, places.imag])
-    return float(np.median(spatial.KDTree(points).query(points, k=2)[0][:, 1]))
+    return float(np.median(scipy.spatial.KDTree(points).query(points, k=2)[0][:, 1]))
 
 
 def _leave_out(
@@ -131,4 +131,4 @@ def _smoother(size: int, variance: float) -> Floats:
     """Give the matrix that smooths along one axis."""
     squares = np.arange(size) ** 2 / variance
     kernel = np.where(squares < _REACH**2, np.exp(-np.minimum(squares, _REACH**2) / 2), 0)
-    return linalg.toeplitz((kernel / math.sqrt(math.tau * variance)).astype(np.float32))
+    return scipy.linalg.toeplitz((kernel / math.sqrt(math.tau * variance)).astype(np.float32))

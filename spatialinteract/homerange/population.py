@@ -8,7 +8,8 @@ from typing import Any, ClassVar, Literal, TypeAlias, get_args
 
 import numpy as np
 import pandas as pd
-from scipy import optimize, special
+import scipy
+from scipy import special
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, check_choice, counted
@@ -194,6 +195,6 @@ def _mean_limits(variance: float, between: float) -> Floats:
         mirrored = math.exp(2 / variance + special.log_ndtr(-(x + 1) / spread))
         return special.ndtr((x - 1) / spread) + mirrored - tail
 
-    skewed = [optimize.brentq(below, 1e-9, 50, args=(tail,)) for tail in TAILS]
+    skewed = [scipy.optimize.brentq(below, 1e-9, 50, args=(tail,)) for tail in TAILS]
     share = min(1.0, between / variance)
     return share * np.array(skewed) + (1 - share) * np.array(chi_square_interval(1.0, 2 / variance))

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 import shapely
-from scipy import ndimage
 from shapely.geometry.base import BaseGeometry
 
 from spatialinteract.core.arrays import Floats
@@ -79,7 +79,7 @@ class Contours:
         if allowed is None:
             return polygons_above(values, grid.window(*window), threshold)
         # Carry the values across the barrier and cut there, so the outline follows it exactly.
-        carried = np.where(values > 0, values, ndimage.maximum_filter(values, 3))
+        carried = np.where(values > 0, values, scipy.ndimage.maximum_filter(values, 3))
         return only_polygons(polygons_above(carried, grid.window(*window), threshold) & allowed)
 
 

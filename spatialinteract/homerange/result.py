@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -15,7 +16,7 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.errors import AnalysisError, counted
 from spatialinteract.core.geo.layers import make_layer
-from spatialinteract.core.geo.surface import DENSITY, PER_KM2, make_surface
+from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface, make_surface
 from spatialinteract.core.result import Digest, Named, Output, Result, format_number
 from spatialinteract.core.sentences import MOST_FINDINGS, rounded
 from spatialinteract.core.units import M2_PER_KM2
@@ -214,21 +215,27 @@ class HomeRange(Result):
             for level, region in self._regions.items()
         ]
 
-    def _raster(self, kind: Raster) -> xr.DataArray:
+    def _raster(self, kind: Raster, *, lazy: bool = False) -> xr.DataArray:
         if self._distribution is None:
             raise AnalysisError(
                 "A convex polygon has no surface. Use the method akde, cvkde or kde."
             )
         masses, grid = self._distribution.masses, self._distribution.grid
-        if kind == "density":
-            values, quantity, unit = masses * (M2_PER_KM2 / grid.cell_area), DENSITY, PER_KM2
-        elif kind == "probability":
-            values, quantity, unit = masses.copy(), "cell probability", "1"
+        if kind == "cumulative":
+            masses, factor, quantity, unit = (
+                self._distribution.cumulative(),
+                1.0,
+                "cumulative level",
+                "%",
+            )
+        elif kind == "density":
+            factor, quantity, unit = M2_PER_KM2 / grid.cell_area, DENSITY, PER_KM2
         else:
-            values, quantity, unit = self._distribution.cumulative(), "cumulative level", "%"
+            factor, quantity, unit = 1.0, "cell probability", "1"
         remarks = {"note": self._note, "shape_check": self.shape_check}
-        return make_surface(
-            values,
+        cells = partial(_scaled, masses, factor)
+        return (lazy_surface if lazy else make_surface)(
+            cells if lazy else masses * factor,
             grid,
             quantity=quantity,
             unit=unit,
@@ -385,5 +392,10 @@ def _outputs(ranges: Mapping[str, HomeRange]) -> dict[str, Output]:
         )
     for label, one in ranges.items():
         if one._distribution is not None:
-            files[f"ud/{label}.tif"] = one._raster(one.settings["raster"])
+            files[f"ud/{label}.tif"] = one._raster(one.settings["raster"], lazy=True)
     return files
+
+
+def _scaled(masses: Floats, factor: float, rows: slice, columns: slice) -> Floats:
+    """Give a block of a surface, so that a study's outputs hold no second copy of its ranges."""
+    return masses[rows, columns] * factor

@@ -78,8 +78,10 @@ class Fixes(Result, Named[Track]):
     @cached_property
     def _tracks(self) -> dict[str, Track]:
         data = self.data
-        codes, names = pd.factorize(data["individual"])
-        edges = np.searchsorted(codes, np.arange(len(names) + 1))
+        animals = data["individual"].array
+        changes = np.asarray(animals[1:] != animals[:-1])
+        edges = np.flatnonzero(np.r_[True, changes, True][: len(data) + 1])
+        names = animals[edges[:-1]]
         t, xy = to_epoch_seconds(data["time"]), data[["x", "y"]].to_numpy(float)
         others = data.drop(columns=_OWN_COLUMNS, errors="ignore")
         species = data["species"].iloc[edges[:-1]] if "species" in data else [None] * len(names)

@@ -22,14 +22,14 @@ from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import DAY, M2_PER_KM2
 from spatialinteract.homerange.options import check_level
 from spatialinteract.homerange.overlaps.bhattacharyya import gaussian_distance
-from spatialinteract.homerange.overlaps.indices import INDICES, Footprint, overlap_indices
+from spatialinteract.homerange.overlaps.indices import INDICES, Extent, Footprint, overlap_indices
 from spatialinteract.homerange.regions import only_polygons
 from spatialinteract.homerange.result import FITS, TOO_WIDE, HomeRange, HomeRanges
 from spatialinteract.movement.result import chosen_estimate
 
 _EVERY_PAIR_UP_TO = 50  # ranges; among more, only those that meet are listed
 _CORES_PER_RANGE = 25
-_BLOCK = 100  # ranges on each side of a task
+_BLOCK = 64  # ranges on each side of a task
 _SHAPES_PER_TASK = 500
 _SHORTEST_BREAK = 7 * DAY
 _COEFFICIENTS = ["bhattacharyya", "low", "high", "gaussian", "gaussian_low", "gaussian_high"]
@@ -265,13 +265,15 @@ def _indices(
     conditional: bool,
     executor: Executor | None,
 ) -> pd.DataFrame:
-    """Compare distributions in tasks that each hold the footprints of two blocks of ranges."""
-    footprints = {}
-    for member in np.unique(pairs).tolist():
-        footprints[member] = Footprint.of(members[member]._distribution, level, conditional)  # type: ignore[arg-type]
+    """Compare distributions in tasks that each hold the cells of two blocks of ranges."""
+    paired = np.unique(pairs).tolist()
+    extent_of = partial(Extent.of, level=level, conditional=conditional)
+    # In local threads, so that they stay views and take no memory.
+    found = parallel_map(extent_of, (members[k]._distribution for k in paired), label="Overlap")  # type: ignore[misc]
+    extents = dict(zip(paired, found, strict=True))
     blocks = pairs[:, 0] // _BLOCK * len(members) + pairs[:, 1] // _BLOCK
     batches = list(pd.Series(blocks).groupby(blocks).indices.values())
-    tasks = [({k: footprints[k] for k in np.unique(pairs[rows])}, pairs[rows]) for rows in batches]
+    tasks = [({k: extents[k] for k in np.unique(pairs[rows])}, pairs[rows]) for rows in batches]
     answers = parallel_map(_compare, tasks, executor=executor, label="Overlap")
     values = np.zeros((len(pairs), len(INDICES)))
     for rows, answer in zip(batches, answers, strict=True):
@@ -279,8 +281,9 @@ def _indices(
     return pd.DataFrame(values, columns=INDICES)
 
 
-def _compare(task: tuple[dict[int, Footprint], Ints]) -> Sequence[tuple[float, ...]]:
-    footprints, pairs = task
+def _compare(task: tuple[dict[int, Extent], Ints]) -> Sequence[tuple[float, ...]]:
+    extents, pairs = task
+    footprints = {member: Footprint.of(extent) for member, extent in extents.items()}
     answers = []
     for a, b in pairs.tolist():
         checkpoint()

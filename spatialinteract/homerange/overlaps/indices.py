@@ -7,14 +7,35 @@ from numpy.typing import NDArray
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.compiled import compiled
+from spatialinteract.core.geo.grid import Grid
 from spatialinteract.homerange.regions import Contours, Distribution, window_round
 
 INDICES = ("hr_ab", "hr_ba", "phr_ab", "phr_ba", "vi", "ba", "udoi")
 _TAIL_LEVEL = 99.9999
 
 
+class Extent(NamedTuple):
+    """The cells of a distribution that matter to overlap, as a view of them."""
+
+    masses: Floats
+    grid: Grid
+    least_inside: float  # of the cells of the region
+    conditional: bool
+
+    @classmethod
+    def of(cls, distribution: Distribution, level: float, conditional: bool) -> "Extent":
+        """Find the region at `level`; if `conditional`, keep nothing outside it."""
+        contours = Contours(distribution)
+        inside = contours.threshold(contours.area(level))
+        least = inside if conditional else contours.threshold(contours.area(_TAIL_LEVEL))
+        window = window_round(distribution.masses >= min(least, inside))
+        return cls(
+            distribution.masses[window], distribution.grid.window(*window), inside, conditional
+        )
+
+
 class Footprint(NamedTuple):
-    """The part of a distribution that matters to overlap, in the form that is quickest to compare.
+    """An `Extent` in the form that is quickest to compare.
 
     `roots` holds the square root of each cell's probability, negated outside the region. `top`
     and `left` count cells from the origin, downwards and to the right.
@@ -27,16 +48,13 @@ class Footprint(NamedTuple):
     region_cells: int
 
     @classmethod
-    def of(cls, distribution: Distribution, level: float, conditional: bool) -> "Footprint":
-        """Mark the region at `level`; if `conditional`, keep nothing outside it."""
-        contours, masses = Contours(distribution), distribution.masses
-        inside = masses >= contours.threshold(contours.area(level))
-        kept = inside if conditional else masses >= contours.threshold(contours.area(_TAIL_LEVEL))
-        window = window_round(kept | inside)
-        roots = np.sqrt(masses[window]) * np.where(inside[window], 1, 0 if conditional else -1)
-        grid = distribution.grid.window(*window)
+    def of(cls, extent: Extent) -> "Footprint":
+        """Copy the cells."""
+        inside, grid = extent.masses >= extent.least_inside, extent.grid
+        roots = np.sqrt(extent.masses.astype(np.float32))
+        np.multiply(roots, 0 if extent.conditional else -1, out=roots, where=~inside)
         top, left = round(-grid.top / grid.dx), round(grid.left / grid.dx)
-        return cls(roots.astype(np.float32), top, left, grid.dx, int(inside.sum()))
+        return cls(roots, top, left, grid.dx, np.count_nonzero(inside))
 
 
 def overlap_indices(a: Footprint, b: Footprint) -> tuple[float, ...]:

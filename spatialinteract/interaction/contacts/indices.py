@@ -97,14 +97,16 @@ def _sum_distances(
     iab: Floats,
     totals: Floats,
 ) -> None:
-    near = 1400 * distance * distance  # farther off, a term of IAB underflows
     for k in range(len(shifts)):
-        shift, closeness = np.uint64(shifts[k]), 0.0
+        shift, closeness, least = np.uint64(shifts[k]), 0.0, np.int64(2**63 - 1)
         for i in range(np.uint64(len(ax))):  # a loop of its own is run several fixes at a time
             squares[i] = (ax[i] - bx[i + shift]) ** 2 + (ay[i] - by[i + shift]) ** 2
             totals[i] += math.sqrt(squares[i])
+            least = min(least, np.float64(squares[i]).view(np.int64))  # the bits rank the same
+        # Farther off, a term of IAB is lost in the rounding of the largest.
+        near = np.int64(least).view(np.float64) + 100 * distance * distance
         for square in squares:
-            if square < near:
+            if square <= near:
                 closeness += math.exp(-square / (2 * distance * distance))
         iab[k] = closeness / len(ax)
 

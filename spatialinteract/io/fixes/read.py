@@ -247,7 +247,9 @@ def _sorted_without_repeats(rows: FixRows, reading: Reading) -> Ints:
     """Order the kept rows by animal and time, and keep one of those that share both."""
     animals, times = rows.columns["individual"].codes, rows.columns["time"].view(np.int64)
     order = _remaining(rows.ledger, np.arange(len(times)))
-    order = order[np.lexsort((times[order], animals[order]))]
+    order = order[np.argsort(animals[order], kind="stable")]
+    if ((np.diff(times[order]) < 0) & (np.diff(animals[order]) == 0)).any():  # most are in order
+        order = order[np.lexsort((times[order], animals[order]))]
     repeat = np.append(False, (np.diff(times[order]) == 0) & (np.diff(animals[order]) == 0))
     lost = _drop_repeats(rows, order, repeat) if repeat.any() else order[:0]
     order = order[~repeat]

@@ -1,6 +1,7 @@
 """Finding each row's position and its coordinate system, and moving all into one for analysis."""
 
 from collections.abc import Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -21,6 +22,7 @@ from spatialinteract.core.geo.crs import (
     same_crs,
     transform,
 )
+from spatialinteract.core.parallel import parallel_map
 from spatialinteract.io.columns.aliases import key_of
 from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.questions import OpenQuestionError
@@ -36,6 +38,7 @@ from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
 
 POSITION_ROLES = ("x", "y", "lon", "lat")
+_POINTS_PER_TASK = 500_000
 _MOST_DISTORTION = 0.02
 _GROUPED = r"^\d{3}[.,]\d{3}$"
 _WHICH_CRS = (
@@ -143,7 +146,9 @@ def analysis_crs(xy: Floats, source: CRS, to_crs: Any) -> CRS:
 
 def project(xy: Floats, source: CRS, target: CRS) -> Floats:
     """Move points into the CRS of the analysis, and refuse those that it cannot hold."""
-    moved = transform(xy, source, target)
+    parts = np.array_split(xy, len(xy) // _POINTS_PER_TASK + 1)
+    move = partial(transform, source=source, target=target)
+    moved = np.vstack(parallel_map(move, parts, label="Projecting")) if parts[1:] else move(xy)
     if not (finite := np.isfinite(moved).all(axis=1)).all():
         x, y = xy[np.argmin(finite)]
         raise InputError(
