@@ -1,35 +1,45 @@
-"""One fit of ten animals over 200 steps, with the default settings."""
+"""Fits of ten animals over 200 steps, with the default settings."""
 
-import sys
-import time
-import warnings
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
-import spatialinteract as si
-from benchmarks.measuring import Measured, cores
+import pandas as pd
+
+from benchmarks.measuring import BASELINE, PROGRAM, ROOT, Measured, run_process
 from benchmarks.studies.group_movement import simulate
 
-TARGET = "5 min or less, with ESS of 200 or more"
-
-
-def measure_scenario(scenario: str) -> Measured:
-    fixes = simulate(scenario, seed=0)
-    with warnings.catch_warnings(), cores(2) as executor:
-        warnings.simplefilter("ignore", si.SpatialInteractWarning)
-        start, cpu_start = time.perf_counter(), time.process_time()
-        fit = si.fit_group_movement(fixes, executor=executor)
-        wall, cpu = time.perf_counter() - start, time.process_time() - cpu_start
-    ess = fit.table.set_index("parameter")["ess"]
-    sizes = ", ".join(f"{name} {ess[name]:.0f}" for name in ("beta", "sigma2", "theta2"))
-    task = f"Group movement, 10 animals x 200 steps, {scenario} interaction, 2 cores"
-    speed = f"{ess['theta2'] / cpu:.1f} of theta2 per CPU s"
-    return Measured(task, f"{wall:.0f} s ({cpu:.0f} CPU s); ESS {sizes}; {speed}", TARGET)
+TARGETS = {"medium": "3 times the rate of 0.1", "weak": "200 draws"}
 
 
 def measure() -> Iterator[Measured]:
-    yield measure_scenario("medium")
+    for scenario, target in TARGETS.items():
+        ours = draws_of_theta2(scenario, ROOT)
+        compared = BASELINE and scenario == "medium"
+        yield Measured(
+            f"Group movement, 10 animals x 200 steps, {scenario} interaction, whole command",
+            ours,
+            target,
+            f"baseline {draws_of_theta2(scenario, Path(BASELINE))}" if compared else "",
+        )
 
 
-if __name__ == "__main__":  # the paper's other scenarios are slower
-    for name in sys.argv[1:] or ["strong", "weak"]:
-        print(measure_scenario(name), flush=True)
+def draws_of_theta2(scenario: str, checkout: Path) -> str:
+    with TemporaryDirectory() as name:
+        file, folder = Path(name, "herd.csv"), Path(name, "fit")
+        simulate(scenario, seed=0).data.to_csv(file, index=False)
+        command = [
+            *PROGRAM,
+            "group",
+            file,
+            "--crs",
+            "local",
+            "-o",
+            folder,
+            "--overwrite",
+            "--quiet",
+        ]
+        run_process([*command, "--draws", 20, "--warmup", 20, "--chains", 1], checkout)  # compiles
+        took, _ = run_process(command, checkout)
+        draws = pd.read_csv(folder / "group.csv", index_col="parameter").loc["theta2", "ess"]
+    return f"{took:.0f} s; {draws:,.0f} effective draws of theta2, or {draws / took:.1f} a second"

@@ -1,6 +1,6 @@
 """A large fit beside R's glm.fit, and a co-occurrence map that is larger than memory.
 
-The map needs about 4 GB of temporary disk. HABITAT_MAP_SIDE sets a smaller one.
+The map needs about 8 GB of temporary disk. HABITAT_MAP_SIDE sets a smaller one.
 """
 
 import os
@@ -9,17 +9,18 @@ import subprocess
 import sys
 import tempfile
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 import rasterio
 import shapely
+from rasterio.enums import Resampling
 from rasterio.windows import Window
 
 import spatialinteract as si
-from benchmarks.measuring import Measured, run_process, seconds
+from benchmarks.measuring import ROOT, Measured, beside_baseline, run_process, seconds
 from spatialinteract.core.geo.crs import parse_crs
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.habitat import simulate_landscape, simulate_selection
@@ -84,9 +85,46 @@ def glm_fit(folder: Path, design: np.ndarray, counts: np.ndarray, ours: np.ndarr
 def large_map(folder: Path, side: int) -> Measured:
     for index, name in enumerate(MAP_LAYERS):
         write_covariate(folder / f"{name}.tif", side, index)
-    took, peak = run_process([sys.executable, "-m", __name__, folder, side])
-    task = f"Two RSFs on 3 covariates to a {side:,} x {side:,} co-occurrence GeoTIFF"
-    return Measured(task, f"{peak:.2f} GB, {took:.0f} s", "under 2 GB")
+
+    def cost_in(checkout: Path) -> tuple[float, float]:
+        shutil.rmtree(folder / "map", ignore_errors=True)
+        return run_process([sys.executable, "-m", __name__, folder, side], checkout)
+
+    took, peak = cost_in(ROOT)
+    floor = gdal_seconds(folder)
+    peers = [f"GDAL alone {floor:.0f} s", beside_baseline(took, lambda old: cost_in(old)[0])]
+    return Measured(
+        f"Two RSFs on 3 covariates to a {side:,} x {side:,} co-occurrence GeoTIFF",
+        f"{took:.0f} s, {peak:.2f} GB",
+        "2 times faster than 0.1, or 1.5 times GDAL's time; under 2 GB",
+        "; ".join(filter(None, peers)),
+    )
+
+
+def gdal_seconds(folder: Path) -> float:
+    """Time GDAL, on two threads, reading the covariates and writing the map with its overviews."""
+    made = folder / "map" / "cooccurrence.tif"
+
+    def read(path: Path, use: Callable[..., object] = lambda *_, **__: None) -> None:
+        with rasterio.open(path) as raster:
+            for block in Grid(0, 0, 1, 1, raster.width, raster.height, CRS).blocks():
+                window = Window.from_slices(*block)
+                use(raster.read(window=window), window=window)
+
+    def copy() -> None:
+        for name in MAP_LAYERS:
+            read(folder / f"{name}.tif")
+        with rasterio.open(made) as raster:
+            layout, factors = {**raster.profile, "predictor": 3, "zlevel": 1}, raster.overviews(1)
+        with rasterio.open(folder / "copy.tif", "w", bigtiff="if_safer", **layout) as raster:
+            read(made, raster.write)
+            raster.build_overviews(factors, Resampling.average)
+
+    once = partial(seconds, repeats=1, warm_up=False)
+    with rasterio.Env(GDAL_CACHEMAX=2**28, GDAL_NUM_THREADS=2):
+        took = once(copy) - once(partial(read, made))  # the map's cells should cost nothing
+    (folder / "copy.tif").unlink()
+    return took
 
 
 def write_covariate(path: Path, side: int, index: int) -> None:

@@ -1,7 +1,6 @@
 """Speed of the Hawkes fit and of daily activity. tick is timed too if it is installed."""
 
 import sys
-import tracemalloc
 import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -10,7 +9,7 @@ from importlib.util import find_spec
 import numpy as np
 
 import spatialinteract as si
-from benchmarks.measuring import SHARED, Measured, cores, run_process, seconds
+from benchmarks.measuring import SHARED, Measured, cores, run_process, seconds, tenfold
 from spatialinteract.hawkes import simulate_hawkes
 from spatialinteract.hawkes.events import DAY_TICKS, Events
 from spatialinteract.hawkes.lasso.estimators import estimate
@@ -59,30 +58,17 @@ def snapshot_safari() -> Iterator[Measured]:
 
 
 def tenfold_test() -> Measured:
-    (time, memory), (more_time, more_memory) = map(cost_of_test, (60, 600))
-    return Measured(
-        "Test of camera links, 10 species for a year: 600 cameras against 60, one core",
-        f"{more_time:.2f} s; {more_time / time:.1f} times the time, "
-        f"{more_memory / memory:.1f} times the memory",
-        "12 times",
-    )
-
-
-def cost_of_test(cameras: int) -> tuple[float, int]:
-    survey = simulate_hawkes(dict.fromkeys("abcdefghij", 0.1), cameras=cameras, days=365)
-    events = prepare(survey, "The benchmark", ties="merge", seed=0).events
+    rates = dict.fromkeys("abcdefghij", 0.1)
+    surveys = (simulate_hawkes(rates, cameras=cameras, days=365) for cameras in (60, 600))
+    events = [prepare(each, "The benchmark", ties="merge", seed=0).events for each in surveys]
     with cores(1) as executor:
 
-        def test() -> None:
-            visits = visits_of(events)
+        def test(found: Events) -> None:
+            visits = visits_of(found)
             judge(count_meetings(visits, bin_ticks("6h"), executor), visits.counts.sum(axis=0))
 
-        time = seconds(test)
-        tracemalloc.start()
-        test()
-        memory = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    return time, memory
+        task = "Test of camera links, 10 species for a year, 60 to 600 cameras"
+        return tenfold(task, test, *events, repeats=3)
 
 
 def many_taxa() -> si.Survey:

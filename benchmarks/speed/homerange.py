@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import spatialinteract as si
-from benchmarks.measuring import PROGRAM, SHARED, Measured, cores, run_process, seconds
+from benchmarks.measuring import PROGRAM, SHARED, Measured, cores, run_process, seconds, tenfold
 from benchmarks.speed.programme import collar, run_command
 from spatialinteract.core.units import HOUR
 from spatialinteract.movement.fit import forget_fits
@@ -42,12 +42,8 @@ def _ten_times_the_fixes() -> Iterator[Measured]:
     }
     with cores(1) as one:
         for name, options in asked.items():
-            few, many = (seconds(partial(_afresh, t, executor=one, **options)) for t in tracks)
-            yield Measured(
-                f"{name}, 50,000 fixes against 5,000 ({few:.2f} s)",
-                f"{many / few:.1f} times as long",
-                "12 times",
-            )
+            work = partial(_afresh, executor=one, **options)
+            yield tenfold(f"{name}, 5,000 to 50,000 fixes", work, *tracks, repeats=3)
 
 
 def _buffalo() -> Iterator[Measured]:

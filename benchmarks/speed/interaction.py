@@ -5,7 +5,6 @@ import subprocess
 import sys
 import tempfile
 import time
-import tracemalloc
 import warnings
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 import spatialinteract as si
-from benchmarks.measuring import SHARED, Measured, cores, run_process, seconds
+from benchmarks.measuring import SHARED, Measured, cores, peak_bytes, run_process, seconds, tenfold
 from benchmarks.studies.shared_causes import residents, wander
 from spatialinteract.core.units import HOUR
 from spatialinteract.interaction import fit_intensity, pairwise_tests
@@ -79,10 +78,10 @@ def measure() -> Iterator[Measured]:
 
 
 def time_shifts() -> Iterator[Measured]:
-    pairwise_tests(herds(5), nulls=["time_shift"])  # compiles, if need be
-    for count, target in ((20, ""), (200, "12 times the cost of 20")):
-        task = f"Time shifts of {count} animals in herds, 120 days of hourly fixes"
-        yield Measured(task, shifted(herds(count)), target)
+    with cores(1) as executor:
+        test = partial(pairwise_tests, nulls=["time_shift"], executor=executor)
+        task = "Time shifts of pairs and species, 120 days of hourly fixes, 20 to 200 animals"
+        yield tenfold(task, test, herds(20), herds(200))
 
 
 def herds(count: int) -> si.Fixes:
@@ -103,10 +102,7 @@ def shifted(fixes: si.Fixes) -> str:
         start = time.process_time()
         verdicts = run().network["verdict"]
         took = time.process_time() - start
-        tracemalloc.start()
-        run()
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
+        peak = peak_bytes(run)
     found = f"{(verdicts != 'none').sum():,} of {len(verdicts):,} pairs pass"
     return f"{took:.1f} CPU s, {peak / 1e6:.0f} MB; {found}"
 

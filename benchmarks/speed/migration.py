@@ -1,8 +1,7 @@
 """Occurrence distributions beside R's recorded times, the elk's migration, and long tracks."""
 
-import tracemalloc
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -10,7 +9,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import spatialinteract as si
-from benchmarks.measuring import PROGRAM, SHARED, Measured, cores, run_process, seconds
+from benchmarks.measuring import PROGRAM, SHARED, Measured, cores, run_process, seconds, tenfold
 from spatialinteract.core.units import DAY, HOUR
 from spatialinteract.migration import simulate_migration
 from spatialinteract.movement.fit import forget_fits
@@ -86,21 +85,17 @@ def _ten_times() -> Iterator[Measured]:
     tracks = [_migrant(size, 5e4) for size in (4400, 44_000)]
     with cores(1) as one:
 
+        def shifts(fixes: si.Fixes) -> si.Result:
+            forget_fits()
+            return si.range_shifts(fixes, executor=one)
+
         def migration(fixes: si.Fixes) -> object:
-            return si.migration.corridors(si.range_shifts(fixes, executor=one), executor=one)
+            return si.migration.corridors(shifts(fixes), executor=one)
 
-        bridge = partial(si.occurrence, method="dynamic", executor=one)
-        for task, work, inputs in (
-            ("Shifts and corridors, 50 animals against 5", migration, herds),
-            ("Dynamic bridge, 44,000 fixes against 4,400", bridge, tracks),
-        ):
-            time, memory = np.divide(*(_cost(partial(work, each)) for each in inputs[::-1]))
-            yield Measured(task, f"{time:.1f} times the time, {memory:.1f} the memory", "12 times")
-
-
-def _cost(work: Callable[[], object]) -> tuple[float, float]:
-    tracemalloc.start()
-    work()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return seconds(work, repeats=1, warm_up=False), peak
+        yield tenfold("Shifts and corridors, 5 to 50 animals", migration, *herds)
+        yield tenfold("Range shifts, 4,400 to 44,000 fixes", shifts, *tracks, repeats=3)
+        for method in ("bridge", "dynamic", "model"):
+            work = partial(_afresh, method=method, executor=one)
+            yield tenfold(
+                f"Occurrence by `{method}`, 4,400 to 44,000 fixes", work, *tracks, repeats=3
+            )

@@ -4,7 +4,7 @@ import sys
 import tempfile
 import time
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.special import expit
 
 import spatialinteract as si
-from benchmarks.measuring import SHARED, Measured, cores, run_process
+from benchmarks.measuring import SHARED, Measured, cores, cpu_seconds, run_process
 from spatialinteract.core.geo.crs import parse_crs
 from spatialinteract.core.geo.surface import sample_surface
 from spatialinteract.habitat import simulate_landscape
@@ -38,15 +38,6 @@ def measure() -> Iterator[Measured]:
         f"{large / small:.1f} times the time, {peak / small_peak:.1f} times the memory",
         "12 times",
     )
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int = 5) -> float:
-    times = []
-    for _ in range(repeats):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return float(np.median(times))
 
 
 def carnivores() -> Iterator[Measured]:

@@ -13,13 +13,14 @@ import numpy as np
 import pyarrow as pa
 from pyarrow import csv
 
-from benchmarks.measuring import PROGRAM, Measured, run_process
+from benchmarks.measuring import PROGRAM, ROOT, Measured, beside_baseline, run_process
 from spatialinteract import Track
 from spatialinteract.core.geo.crs import WGS84, transform
 from spatialinteract.core.units import DAY, HOUR
 from spatialinteract.movement import simulate_track
 
 FIXES = 10_000
+AREA_EACH = 10e6  # square metres, in which an animal meets some 15 others
 START = 1_700_000_000
 COLUMNS = pa.schema(
     {
@@ -48,7 +49,7 @@ def collar(number: int, fixes: int, interval: float, spread: float = 0.0) -> Tra
     )
 
 
-def run_command(tracks: Iterable[Track], jobs: int) -> tuple[float, float]:
+def run_command(tracks: Iterable[Track], jobs: int, checkout: Path = ROOT) -> tuple[float, float]:
     """Write the tracks as a CSV file and run the command on it; give its seconds and GB."""
     with TemporaryDirectory() as scratch:
         file, folder = Path(scratch, "collars.csv"), Path(scratch, "out")
@@ -59,29 +60,34 @@ def run_command(tracks: Iterable[Track], jobs: int) -> tuple[float, float]:
                 columns = [[track.name] * len(track), track.t.astype(np.int64), lon, lat]
                 writer.write(pa.table(columns, schema=COLUMNS))
                 count += 1
-        cost = run_process([*PROGRAM, "homerange", file, "-o", folder, "--jobs", jobs, "--quiet"])
+        cost = run_process(
+            [*PROGRAM, "homerange", file, "-o", folder, "--jobs", jobs, "--quiet"], checkout
+        )
         if len(list(folder.glob("ud/*.tif"))) != count:
             raise RuntimeError("Some animals got no range.")
         return cost
 
 
+def cost_of(count: int, area_each: float, checkout: Path = ROOT) -> tuple[float, float]:
+    run_command((collar(number, 200, HOUR) for number in range(2)), 2, checkout)  # compiles
+    spread = math.sqrt(count * area_each)
+    return run_command((collar(n, FIXES, HOUR, spread) for n in range(count)), 2, checkout)
+
+
 def measure(fewer: int = 100, more: int = 1000) -> Iterator[Measured]:
-    run_command((collar(number, 200, HOUR) for number in range(2)), 2)  # compiles the kernels
-    # An animal to 10 km2 meets some 15 others; at one site, every pair overlaps.
-    for layout, area_each in (("spread out", 10e6), ("all overlapping", 0.0)):
-        seconds = {}
-        for count in (fewer, more):
-            spread = math.sqrt(count * area_each)
-            tracks = (collar(number, FIXES, HOUR, spread) for number in range(count))
-            seconds[count], memory = run_command(tracks, 2)
+    for layout, area_each in (("spread out", AREA_EACH), ("all overlapping", 0.0)):
+        (short, _), (long, memory) = (cost_of(count, area_each) for count in (fewer, more))
         yield Measured(
             f"AKDE and overlap, {more:,} animals x {FIXES:,} fixes, {layout}, CSV to GIS files",
-            f"{seconds[more]:.0f} s, {memory:.2f} GB",
-            "600 s, 6 GB for 1,000",
+            f"{long:.0f} s, {memory:.2f} GB",
+            "2 times faster than 0.1, and 2.5 GB" if area_each else "600 s, 6 GB",
+            beside_baseline(long, lambda old: cost_of(more, AREA_EACH, old)[0])
+            if area_each
+            else "",
         )
         yield Measured(
-            f"The same, against {fewer:,} animals ({seconds[fewer]:.0f} s)",
-            f"{seconds[more] / seconds[fewer]:.1f} times as long",
+            f"The same, against {fewer:,} animals ({short:.0f} s)",
+            f"{long / short:.1f} times as long",
             f"{1.2 * more / fewer:g} times",
         )
 

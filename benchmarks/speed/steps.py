@@ -10,7 +10,7 @@ from functools import partial
 from pathlib import Path
 
 import spatialinteract as si
-from benchmarks.measuring import SHARED, Measured, cores, run_process
+from benchmarks.measuring import SHARED, Measured, cores, cpu_seconds, run_process, tenfold
 from spatialinteract.habitat import simulate_landscape
 from spatialinteract.steps import simulate_steps
 
@@ -25,16 +25,6 @@ def measure() -> Iterator[Measured]:
             yield real_track(partial(si.fit_step_selection, executor=executor))
         yield from growth(executor)
     yield many_animals()
-
-
-def cpu_seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """Take the median processor time, which other programs disturb less than the clock."""
-    times = []
-    for _ in range(repeats + 1):
-        start = time.process_time()
-        work()
-        times.append(time.process_time() - start)
-    return sorted(times[1:])[repeats // 2]
 
 
 def real_track(fit: Callable[..., object]) -> Measured:
@@ -57,9 +47,7 @@ def growth(executor: object) -> Iterator[Measured]:
         "Step selection": partial(fit, maps=False),
         "Reactions": partial(si.fit_reactions, executor=executor),
     }.items():
-        first, second = (cpu_seconds(partial(run, fixes), repeats=1) for fixes in (short, long))
-        result = f"{first:.2f} to {second:.2f} CPU s: {second / first:.1f} times"
-        yield Measured(f"{task}, two animals, 90 to 900 days", result, "at most 12 times")
+        yield tenfold(f"{task}, two animals, 90 to 900 days", run, short, long, repeats=3)
     took = cpu_seconds(partial(fit, short["a0"]), repeats=1)
     yield Measured("Step selection with a map of long-run use, one animal", f"{took:.1f} CPU s")
 

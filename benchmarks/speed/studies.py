@@ -1,9 +1,5 @@
-"""Whole studies, as a user waits for them.
+"""Whole studies, as a user waits for them."""
 
-If ``SPATIALINTERACT_BASELINE`` names a checkout of another version, that is timed beside this one.
-"""
-
-import os
 import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -12,7 +8,15 @@ from tempfile import TemporaryDirectory
 
 import pandas as pd
 
-from benchmarks.measuring import PROGRAM, ROOT, SHARED, Measured, run_process
+from benchmarks.measuring import (
+    BASELINE,
+    PROGRAM,
+    ROOT,
+    SHARED,
+    Measured,
+    beside_baseline,
+    run_process,
+)
 
 SEVEN_TOOLS = """
 inputs.fixes = "collars.csv"
@@ -41,9 +45,9 @@ def measure() -> Iterator[Measured]:
         (folder / "three.toml").write_text(THREE_TOOLS)
         pd.read_csv(folder / "collars.csv").head(500).to_csv(folder / "one.csv", index=False)
         task = "`homerange` for one animal of 500 fixes, whole command"
-        yield timed(task, ["homerange", folder / "one.csv"], 1.5, runs=4)
+        yield timed(task, ["homerange", folder / "one.csv"], 1.5, runs=8)
         task = "Seven tools on the demo's data, with report and map"
-        yield timed(task, ["run", folder / "seven.toml"], 2, runs=3)
+        yield timed(task, ["run", folder / "seven.toml"], 2, runs=4)
         task = "18 elk: `homerange`, `cooccurrence` and `interaction`, with report and map"
         if not (elk := SHARED / "data" / "elk" / "fixes.csv").exists():
             yield Measured(task, "skipped: the elk data are absent")
@@ -54,18 +58,14 @@ def measure() -> Iterator[Measured]:
 
 def timed(task: str, words: Sequence[object], speed_up: float, runs: int) -> Measured:
     """Time a command in each version. The first of several runs compiles, and is not counted."""
-    ours = wall_time(ROOT, words, runs)
-    peer = ""
-    if baseline := os.environ.get("SPATIALINTERACT_BASELINE"):
-        theirs = wall_time(Path(baseline), words, runs)
-        peer = f"baseline {theirs:.1f} s, or {theirs / ours:.2f} times as long"
-    return Measured(task, f"{ours:.1f} s", f"{speed_up} times faster than 0.1", peer)
+    checkouts = [ROOT, Path(BASELINE)] if BASELINE else [ROOT]
+    # The versions take turns, so that a machine's slow spells fall on both.
+    rounds = [{each: wall_time(each, words) for each in checkouts} for _ in range(runs)]
+    times = {each: median(one[each] for one in rounds[1:] or rounds) for each in checkouts}
+    peer = beside_baseline(times[ROOT], times.__getitem__)
+    return Measured(task, f"{times[ROOT]:.1f} s", f"{speed_up} times faster than 0.1", peer)
 
 
-def wall_time(checkout: Path, words: Sequence[object], runs: int) -> float:
+def wall_time(checkout: Path, words: Sequence[object]) -> float:
     with TemporaryDirectory() as out:
-        times = [
-            run_process([*PROGRAM, *words, "-o", Path(out, str(run)), "--quiet"], checkout)[0]
-            for run in range(runs)
-        ]
-    return median(times[1:] or times)
+        return run_process([*PROGRAM, *words, "-o", out, "--quiet"], checkout)[0]

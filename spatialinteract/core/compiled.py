@@ -1,6 +1,7 @@
 """The one way in which hot loops are compiled."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar, overload
 
 import numba
@@ -24,7 +25,7 @@ def compiled(function: Any = None, /, *, allocates: bool = True, **options: Any)
     references, which it otherwise does each time that an inner loop passes an array on.
     """
     if function is None:
-        return lambda function: compiled(function, allocates=allocates, **options)
+        return partial(compiled, allocates=allocates, **options)
     options = {"nogil": True, "error_model": "numpy", **options}
     if not allocates and hasattr(CPUTargetOptions, "_nrt"):  # old, but not promised
         options["_nrt"] = False

@@ -29,6 +29,7 @@ FITS, TOO_WIDE = "ok", "too wide"  # the verdicts of the shape check
 
 _NAMES = ["individual", "period", "method", "level"]
 _BRIEF = [*_NAMES, "area_km2", "low_km2", "high_km2", "resident", "shape_check"]
+_MOST_COPIED = 100  # ranges; the surfaces of more are worked out as they are written
 
 
 class Region(NamedTuple):
@@ -233,9 +234,9 @@ class HomeRange(Result):
         else:
             factor, quantity, unit = 1.0, "cell probability", "1"
         remarks = {"note": self._note, "shape_check": self.shape_check}
-        cells = partial(_scaled, masses, factor)
-        return (lazy_surface if lazy else make_surface)(
-            cells if lazy else masses * factor,
+        make: Any = lazy_surface if lazy else make_surface
+        return make(
+            partial(_scaled, masses, factor) if lazy else masses * factor,
             grid,
             quantity=quantity,
             unit=unit,
@@ -392,10 +393,11 @@ def _outputs(ranges: Mapping[str, HomeRange]) -> dict[str, Output]:
         )
     for label, one in ranges.items():
         if one._distribution is not None:
-            files[f"ud/{label}.tif"] = one._raster(one.settings["raster"], lazy=True)
+            files[f"ud/{label}.tif"] = one._raster(
+                one.settings["raster"], lazy=len(ranges) > _MOST_COPIED
+            )
     return files
 
 
 def _scaled(masses: Floats, factor: float, rows: slice, columns: slice) -> Floats:
-    """Give a block of a surface, so that a study's outputs hold no second copy of its ranges."""
     return masses[rows, columns] * factor

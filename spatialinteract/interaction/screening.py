@@ -17,6 +17,7 @@ from spatialinteract.interaction.patterns.point_sets import Points
 
 _MOST_LISTED = 10_000
 _NOT_TOGETHER = "They were not tracked at the same time."
+_OTHERS = " other animal(s): "
 
 
 class Screened(NamedTuple):
@@ -128,13 +129,18 @@ def _outline(method: Any, level: float, animal: Points) -> BaseGeometry:
     return estimate_range(animal.track(), method=method, levels=(level,)).polygon(level)
 
 
+def without_count(reason: str) -> str:
+    """Give a reason without the number of pairs that a large study's rows put before it."""
+    return reason.rpartition(_OTHERS)[2]
+
+
 def _by_animal(
     names: Sequence[str], counts: Mapping[str, np.ndarray], failed: Mapping[str, str]
 ) -> list[tuple[str, str, str]]:
     rows = [(name, "", reason) for name, reason in failed.items()]
     for at, name in enumerate(names):
         rows += [
-            (name, "", f"With {others[at]:,} other animal(s): {reason}")
+            (name, "", f"With {others[at]:,}{_OTHERS}{reason}")
             for reason, others in counts.items()
             if others[at] and name not in failed
         ]

@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialinteract.core.errors import counted, listing
 from spatialinteract.core.inference import SIGNIFICANCE
-from spatialinteract.core.sentences import MOST_FINDINGS, group_notes
+from spatialinteract.core.sentences import MOST_FINDINGS, group_notes, rounded
 from spatialinteract.covariates.formula import Numeric
 from spatialinteract.occupancy.community import Community
 from spatialinteract.occupancy.tables import HABITAT_PARTS
@@ -127,9 +127,9 @@ def _on_species(row: Any, changes: list[str]) -> str:
         )
     else:
         subject = "The rate"
-        rate, low, high = map(_two_digits, (row.rate_per_100_days, row.low, row.high))
+        rate, low, high = map(rounded, (row.rate_per_100_days, row.low, row.high))
         said = (
-            f"{row.species} was recorded {_two_digits(row.observed_rate)} times per 100 trap days; "
+            f"{row.species} was recorded {rounded(row.observed_rate)} times per 100 trap days; "
             f"the fitted mean over stations is {rate} (95% limits {low} to {high})."
         )
     return f"{said} {subject} {_joined(dict.fromkeys(changes), most=4)}." if changes else said
@@ -145,10 +145,6 @@ def _change(term: str, rises: bool, plain: list[str]) -> str:
     if bracket:
         return f"is {'higher' if rises else 'lower'} where {covariate} is {label}"
     return steady
-
-
-def _two_digits(value: float) -> str:
-    return np.format_float_positional(value, 2, fractional=False, trim="-")
 
 
 def _percent(share: float) -> str:

@@ -120,7 +120,9 @@ def simulate_captures(
 def draw_centres(mask: Mask, expected: Floats, random: np.random.Generator) -> Floats:
     """Place a Poisson number of centres in each cell."""
     _check_expected(expected.sum(), "animals")
-    centres = np.repeat(mask.xy, random.poisson(expected), axis=0)
+    counts = random.poisson(expected)
+    held = np.flatnonzero(counts)  # few cells hold any
+    centres = np.repeat(mask.xy[held], counts[held], axis=0)
     return centres + random.uniform(-0.5, 0.5, centres.shape) * (mask.grid.dx, mask.grid.dy)
 
 

@@ -16,6 +16,7 @@ from spatialinteract.toolbox.registry import Tool
 from spatialinteract.toolbox.spelling import respell
 from spatialinteract.toolbox.step import Drawing, Step, dropped_counts
 from spatialinteract.toolbox.study import Study
+from spatialinteract.viz.opening import not_done
 from spatialinteract.viz.studio import Studio, draw_now
 
 _PAGES = ("report.html", "map.html", RECORD_NAME)
@@ -38,7 +39,7 @@ class StepOutcome:
     def warnings(self) -> list[str]:
         """The step's warnings. An excused failure is one; any other ends the run in an error."""
         if self.excused:
-            return [f"{self.tool.name} was not done. {self.error}"]
+            return [not_done(self.tool.name, self.error)]
         return self.record.get("warnings", [])
 
     def chapter(self, study_folder: Path) -> pages.Chapter:
@@ -94,7 +95,7 @@ def run_study(
         draw=draw,
         protected=protected,
     )
-    done = _run_steps(study.steps, kept, start, on_step)
+    done = _run_steps(study.steps, kept, start, on_step, studio)
     failed = [outcome for outcome in done if outcome.error]
     if len(failed) == len(done):
         raise AnalysisError(_reasons(failed))
@@ -155,6 +156,7 @@ def _run_steps(
     kept: dict[str, Record],
     start: Callable[[Step], Callable[[], StepOutcome]],
     on_step: Callable[[StepOutcome], None],
+    studio: Studio | None,
 ) -> list[StepOutcome]:
     """Compute one step after another, while a second thread finishes those that await figures."""
     outcomes: dict[str, Future[StepOutcome]] = {}
@@ -175,6 +177,8 @@ def _run_steps(
                 partial(StepOutcome, step.tool, "up to date", record) if record else start(step)
             )
             outcomes[step.tool.name] = finisher.submit(announced, finish)
+        if studio:
+            studio.lend_a_hand()
     return [outcomes[step.tool.name].result() for step in steps]
 
 

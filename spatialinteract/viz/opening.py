@@ -78,14 +78,17 @@ def _answer(heading: str, results: list[tuple[int, Mapping[str, Any]]]) -> Answe
     )
 
 
+def not_done(tool: str, error: str) -> str:
+    """Warn of a step that failed."""
+    return f"{tool} was not done. {error}"
+
+
 def grouped_warnings(chapters: Sequence[Chapter]) -> list[str]:
     """Give one line for each kind of warning, the worst first.
 
     Tools that were not done lead. Each chapter lists its own worst first, so they then take turns.
     """
-    failures = [
-        f"{each['tool']} was not done. {each['error']}" for each in chapters if "error" in each
-    ]
+    failures = [not_done(each["tool"], each["error"]) for each in chapters if "error" in each]
     turns = zip_longest(
         *(
             [text for each in chapter["results"] for text in each["warnings"]]

@@ -12,7 +12,8 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
 from typing import Any
 
@@ -33,6 +34,7 @@ class Studio:
             env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
         )
         self._courier = ThreadPoolExecutor(1)
+        self._waiting: dict[Future[Any], tuple[Any, ...]] = {}
         atexit.register(self._close)
 
     def order(self, *job: Any) -> Callable[[], Any]:
@@ -42,17 +44,26 @@ class Studio:
             pickle.dump(job, parcel, pickle.HIGHEST_PROTOCOL)
         except Exception:  # too large, or a plug-in's result that cannot be copied
             return draw_now(*job)
-        answer = self._courier.submit(self._exchange, parcel.getvalue())
-        return lambda: answer.result() or draw_now(*job)()
+        answer: Future[Any] = Future()
+        self._waiting[answer] = job
+        self._courier.submit(self._deliver, answer, parcel.getvalue())
+        return lambda: answer.result() or _draw(*job)
+
+    def lend_a_hand(self) -> None:
+        """Draw here, from the last back, whatever the second process has yet to start on."""
+        for answer in reversed(list(self._waiting)):
+            if job := self._waiting.pop(answer, None):
+                _fulfil(answer, _draw, *job)
+
+    def _deliver(self, answer: Future[Any], parcel: bytes) -> None:
+        if self._waiting.pop(answer, None):
+            _fulfil(answer, self._exchange, parcel)
 
     def _exchange(self, parcel: bytes) -> Any:
         process: Any = self._process
-        try:
-            pickle.dump(parcel, process.stdin)
-            process.stdin.flush()
-            return pickle.load(process.stdout)
-        except (OSError, EOFError, pickle.UnpicklingError):  # it has died
-            return None
+        pickle.dump(parcel, process.stdin)
+        process.stdin.flush()
+        return pickle.load(process.stdout)
 
     def _close(self) -> None:
         self._process.kill()
@@ -67,10 +78,24 @@ def shared_studio() -> Studio:
 
 def draw_now(*job: Any) -> Callable[[], Any]:
     """Do as `Studio.order` does, but here and at once."""
+    drawn = _draw(*job)
+    return lambda: drawn
+
+
+def _draw(*job: Any) -> Any:
     from spatialinteract.viz.pictures import draw_pictures
 
-    drawn = draw_pictures(*job)
-    return lambda: drawn
+    return draw_pictures(*job)
+
+
+def _fulfil(answer: Future[Any], work: Callable[..., Any], *arguments: Any) -> None:
+    """Give None if the work fails or is interrupted, so that nobody waits for ever."""
+    found = None
+    try:
+        with suppress(Exception):
+            found = work(*arguments)
+    finally:
+        answer.set_result(found)
 
 
 class _Capped(io.BytesIO):

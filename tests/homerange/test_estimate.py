@@ -310,3 +310,11 @@ def test_a_column_divides_the_track_and_what_it_leaves_out_is_listed():
 def test_wrong_options_are_refused(options, message):
     with pytest.raises(si.SpatialInteractError, match=message):
         si.home_range(animal(20), **options)
+
+
+def test_many_ranges_write_the_same_surfaces_without_copying_them(monkeypatch):
+    track = simulate_track(np.arange(300) * 7200, covariance=1e6, tau_position="6h", name="a")
+    ranges = si.home_range(track)
+    copied = ranges.outputs()["ud/a.tif"]
+    monkeypatch.setattr("spatialinteract.homerange.result._MOST_COPIED", 0)
+    assert ranges.outputs()["ud/a.tif"].identical(copied)

@@ -1,6 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.stats import wilcoxon
 
 import spatialinteract as si
 from spatialinteract.interaction import find_contacts, simulate_pair
@@ -96,3 +99,11 @@ def test_unusable_pairs_are_explained():
     assert np.isnan(
         find_contacts(pair(still, still)).table.loc[0, ["cs", "cr"]].astype(float)
     ).all()
+
+
+@given(st.lists(st.integers(-6, 6), min_size=50, max_size=90).filter(any))
+def test_signed_ranks_with_ties_and_zeros_agree_with_scipy(differences):
+    found = indices._signed_rank_p(np.array(differences, float))
+    for name, side in (("cs_p_closer", "less"), ("cs_p_farther", "greater")):
+        expected = wilcoxon(differences, alternative=side, correction=True, method="asymptotic")
+        assert found[name] == pytest.approx(expected.pvalue, rel=1e-9)

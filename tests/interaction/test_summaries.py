@@ -209,3 +209,21 @@ def test_bad_input_is_explained(options, message):
     points = [[1, 2], [4, 8], [7, 3], [9, 9]]
     with pytest.raises(si.SpatialInteractError, match=message):
         si.cross_j(**{"a": points, "b": points, **options})
+
+
+def test_clusters_far_from_the_origin_follow_the_definition_at_many_distances():
+    rng, window = np.random.default_rng(0), shapely.box(0, 0, 32, 16)
+    homes = rng.uniform((1, 1), (31, 15), (12, 2))
+    a, b = (homes[rng.integers(12, size=400)] + rng.uniform(-1, 1, (400, 2)) for _ in "ab")
+    a, b, r = a.round(2), b.round(2), np.arange(513) / 100  # many pairs lie exactly at an r
+    corner = np.array([2.0**22, 2.0**23])
+    a, b = a + corner - corner, b + corner - corner  # rounded as they are when far off
+    k, alone = by_definition(a, b, window, r)
+    far = {
+        "window": shapely.box(*corner, *np.add(corner, (32, 16))),
+        "r": r,
+        "intensity": [lambda x, y: sloping(x - corner[0], y - corner[1])] * 2,
+    }
+    assert_allclose(si.cross_k(a + corner, b + corner, **far).table["K"], k, rtol=1e-12)
+    g = si.cross_j(a + corner, b + corner, lambda_min=0.005, **far).table["G"]
+    assert_allclose(1 - g, alone, atol=1e-12)

@@ -20,6 +20,7 @@ from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.core.geo.surface import grid_of, lazy_surface, make_surface
+from spatialinteract.io.write.csv import write_csv
 from spatialinteract.io.write.file_names import safe_paths
 from spatialinteract.io.write.geopackage import read_geopackage
 
@@ -207,3 +208,14 @@ def test_a_full_disk_leaves_earlier_results_whole(tmp_path, name, room):
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
     assert contents(tmp_path) == before
+
+
+@given(st.lists(st.floats() | st.floats(-1e9, 1e9) | st.floats(-1e-3, 1e-3), max_size=30))
+@example([1e-4, 9.999e-5, 999_999_999.5, 1e9 + 0.5, 3.0, -0.0, 1e16, 0.1 + 0.2])
+def test_a_table_is_written_as_pandas_would_write_it(tmp_path_factory, numbers):
+    table = pd.DataFrame({"double": numbers, "text": 'a,"b"'}).astype({"double": float})
+    table["count"] = pd.array([None, 2] * len(table), "Int64")[: len(table)]
+    table["single"] = np.float32(0.1)
+    file = tmp_path_factory.getbasetemp() / "numbers.csv"
+    write_csv(table, file)
+    assert file.read_bytes().decode() == table.to_csv(index=False, lineterminator="\r\n")

@@ -61,6 +61,10 @@ def cluster(tmp_path_factory):
             process.wait()
 
 
+def tasks_done(client):
+    return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+
 def assert_same_files(local, remote):
     compared = [path for path in local.rglob("*") if path.suffix in (".csv", ".tif")]
     assert compared
@@ -84,16 +88,35 @@ def test_a_study_gives_the_local_results_on_a_cluster(cluster, command, data, tm
     assert_same_files(tmp_path / "local", tmp_path / "remote")
 
 
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["migration"],
+        ["occurrence", "--method", "dynamic"],
+        ["occurrence", "--method", "model"],
+        ["homerange", "--method", "cvkde", "--by", "stay"],
+        ["interaction", "--null", "time_shift"],
+    ],
+    ids=" ".join,
+)
+def test_a_tool_gives_the_local_results_on_a_cluster(cluster, command, data, tmp_path, words):
+    client, _ = cluster
+    words = [*words, data / "collars.csv", "-o"]
+    assert command(*words, tmp_path / "local")[0] == 0
+    before = tasks_done(client)
+    status, printed = command(*words, tmp_path / "remote", "--scheduler", client.scheduler.address)
+    assert status == 0, printed
+    assert tasks_done(client) > before
+    assert_same_files(tmp_path / "local", tmp_path / "remote")
+
+
 def test_the_blocks_of_a_large_surface_are_computed_on_the_workers(cluster, data, tmp_path):
     client, _ = cluster
     fit = si.habitat.apply_rsf({"forest": 1}, covariates={"forest": data / "forest.tif"}, cell=9)
 
-    def tasks_done():
-        return sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
-
-    before = tasks_done()
+    before = tasks_done(client)
     si.save(fit.surface, tmp_path / "remote", executor=client)
-    assert tasks_done() - before == 9  # three blocks each way
+    assert tasks_done(client) - before == 9  # three blocks each way
     si.save(fit.surface, tmp_path / "local")
     assert_same_files(tmp_path / "local", tmp_path / "remote")
 

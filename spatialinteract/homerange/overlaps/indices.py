@@ -54,7 +54,7 @@ class Footprint(NamedTuple):
         roots = np.sqrt(extent.masses.astype(np.float32))
         np.multiply(roots, 0 if extent.conditional else -1, out=roots, where=~inside)
         top, left = round(-grid.top / grid.dx), round(grid.left / grid.dx)
-        return cls(roots, top, left, grid.dx, np.count_nonzero(inside))
+        return cls(roots, top, left, grid.dx, int(np.count_nonzero(inside)))
 
 
 def overlap_indices(a: Footprint, b: Footprint) -> tuple[float, ...]:

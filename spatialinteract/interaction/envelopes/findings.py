@@ -8,7 +8,7 @@ import pandas as pd
 from spatialinteract.core.errors import counted
 from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.result import format_number
-from spatialinteract.core.sentences import MOST_FINDINGS
+from spatialinteract.core.sentences import MOST_FINDINGS, rounded
 from spatialinteract.interaction.envelopes.nulls import NULLS
 
 UNNAMED = "all animals"  # the one species of a study that names none
@@ -216,8 +216,7 @@ def _plain(p: float) -> str:
 
 
 def _distance(metres: float) -> str:
-    rounded = float(f"{metres:.2g}")
-    return f"{rounded:,.0f} m" if rounded >= 10 else f"{rounded:g} m"
+    return f"{rounded(metres)} m"
 
 
 def _percent(share: float) -> str:

@@ -63,7 +63,7 @@ class TiledCentres(NamedTuple):
 class _Candidates(NamedTuple):
     """Room for the points near one tile of centres."""
 
-    index: NDArray[np.uint32]  # in the buckets
+    place: NDArray[np.uint32]  # in the buckets
     x: NDArray[np.float32]  # from the tile's middle, in steps of r
     y: NDArray[np.float32]
     value: Floats
@@ -186,7 +186,7 @@ def _survey_tile(
     for row in range(lowest, above):
         first, after = _run_near(cells, row, x, y, reach)
         for j in range(first, after):
-            near.index[count], near.value[count] = j, cells.value[j]
+            near.place[count], near.value[count] = j, cells.value[j]
             near.x[count] = (cells.x[j] - x) * classes.per_step
             near.y[count] = (cells.y[j] - y) * classes.per_step
             count += np.uint64(1)
@@ -220,7 +220,7 @@ def _classify(
         signs = np.int32(signs | guess)
     for n in range(count if signs < 0 else np.uint64(0)):
         if found[n] < 0:
-            j = near.index[n]
+            j = near.place[n]
             square = (cells.x[j] - x) ** 2 + (cells.y[j] - y) ** 2
             within = square <= classes.limits[-1]
             found[n] = _class_of(classes, square) if within else np.uint64(size)

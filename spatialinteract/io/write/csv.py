@@ -47,9 +47,11 @@ def _cells(column: pd.Series) -> Sequence[object]:
     """Give what the csv module should write; None is an empty cell."""
     if column.dtype == np.float64:
         return _decimals(column.to_numpy())
-    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column):
-        return np.where(column.isna(), None, column.astype(str)).tolist()
-    cells = np.where(column.isna(), None, column.astype(object)).tolist()
+    numeric = pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_bool_dtype(column)
+    cells = column.astype(str if numeric else object).to_numpy(object, copy=True)
+    cells[column.isna().to_numpy()] = None
+    if numeric:
+        return cells.tolist()
     if isinstance(column.dtype, pd.StringDtype):  # names repeat, so look at each once
         return list(map(cache(_cell), cells))
     return list(map(_cell, cells))

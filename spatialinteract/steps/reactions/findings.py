@@ -9,7 +9,7 @@ import pandas as pd
 
 from spatialinteract.core.errors import counted
 from spatialinteract.core.inference import SIGNIFICANCE
-from spatialinteract.core.sentences import MOST_FINDINGS
+from spatialinteract.core.sentences import MOST_FINDINGS, rounded
 from spatialinteract.core.units import describe_duration
 from spatialinteract.steps.reactions.verdicts import COMPANIONS
 
@@ -119,7 +119,7 @@ def _sentence(row: Any, memory: float, of_species: bool) -> str:
 
 
 def _metres(distance: float) -> str:
-    return f"{float(f'{distance:.2g}'):,g} m"
+    return f"{rounded(distance)} m"
 
 
 def _times(slope: float) -> str:

@@ -1,4 +1,6 @@
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -114,3 +116,15 @@ def test_the_outline_of_a_ring_keeps_its_hole():
     assert ring.is_valid
     assert not ring.contains(shapely.Point(0, 0))
     assert ring.area == pytest.approx(np.pi * (40**2 - 20**2), rel=1e-3)
+
+
+def test_a_surface_answers_to_rio_in_a_program_that_never_imports_it():
+    script = """
+import sys
+from spatialinteract.habitat import simulate_landscape
+surface = simulate_landscape((0, 0, 900, 900), cell=100, patch=200, crs="EPSG:32633")
+assert "rioxarray" not in sys.modules
+print(surface.rio.crs, surface.to_dataset(name="z").rio.shape)
+"""
+    printed = subprocess.check_output([sys.executable, "-W", "error", "-c", script], text=True)
+    assert printed.strip() == "EPSG:32633 (9, 9)"
