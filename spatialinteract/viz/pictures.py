@@ -8,7 +8,6 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import rc_context
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -42,8 +41,7 @@ def draw_pictures(
 ) -> tuple[list[Picture], list[str]]:
     """Draw each figure that a result supports; also give any warning about them."""
     pictures = []
-    # A set height spares each title a search for ticks above the axes, where no figure has any.
-    with font_notes() as notes, rc_context({"axes.titley": 1.0}):
+    with font_notes() as notes:
         for kind, draw in figures_of(result).items():
             figure = Figure(figsize=FIGURE_SIZE, layout="compressed")
             try:
