@@ -24,6 +24,7 @@ from benchmarks.measuring import ROOT, Measured, beside_baseline, run_process, s
 from spatialinteract.core.geo.crs import parse_crs
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.habitat import simulate_landscape, simulate_selection
+from spatialinteract.movement.fit import forget_fits
 
 CRS = parse_crs("EPSG:32633")
 LEFT, TOP, CELL = 400_000, 5_400_000, 10
@@ -58,7 +59,11 @@ def large_fit(folder: Path) -> Iterator[Measured]:
         duration="100000h",
         interval="1h",
     )
-    fit = partial(si.fit_rsf, track, covariates=layers, available=shapely.box(*bounds))
+
+    def fit(**options: str) -> si.Result:
+        forget_fits()
+        return si.fit_rsf(track, covariates=layers, available=shapely.box(*bounds), **options)
+
     plain = partial(fit, standard_errors="independent")
     grid = Grid.from_bounds(bounds, CELL, CRS)
     rows, columns, _ = grid.locate(track.xy)

@@ -15,6 +15,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from spatialinteract.core.errors import AnalysisError, check_count
+from spatialinteract.core.garbage import hand_back_memory
 from spatialinteract.core.progress import show_progress
 
 Item = TypeVar("Item")
@@ -160,6 +161,7 @@ def _collect(
             task.cancel()
     if reported:
         show_progress(label, 1.0)
+        hand_back_memory()
 
 
 def _run_task(work: Callable[[], Answer], state: _TaskState) -> Answer:

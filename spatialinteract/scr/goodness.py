@@ -18,7 +18,12 @@ from spatialinteract.core.result import Digest, Output, Result, announce
 from spatialinteract.scr.inputs.captures import scatter_of
 from spatialinteract.scr.likelihood import ModelState
 from spatialinteract.scr.result import ScrFit
-from spatialinteract.scr.simulate import draw_centres, draw_visits
+from spatialinteract.scr.simulate import (
+    check_expected,
+    draw_items,
+    draw_visits,
+    place_within,
+)
 
 _BATCH = 100
 _LEAST_SIMULATIONS = 159  # with fewer, no adjusted p-value can reach the level
@@ -153,9 +158,11 @@ def _simulate(state: ModelState, task: tuple[int, Seed]) -> Floats:
     """Simulate surveys that, like the real one, saw some animal at two places."""
     size, random = task[0], np.random.default_rng(task[1])
     model, expected, found = state.model, state.expected_counts(), []
+    ladder = np.cumsum(state.expected)  # animals are far fewer than cells
+    check_expected(ladder[-1], "animals")
     for _ in range(100 * size):
         checkpoint()
-        centres = draw_centres(model.mask, state.expected, random)
+        centres = place_within(model.mask, draw_items(ladder, random), random)
         drawn = draw_visits(centres, state.parameters.sigma, model.cameras, state.visits, random)
         statistics = _statistics(state, expected, *drawn)
         if np.isfinite(statistics).all():

@@ -119,11 +119,21 @@ def simulate_captures(
 
 def draw_centres(mask: Mask, expected: Floats, random: np.random.Generator) -> Floats:
     """Place a Poisson number of centres in each cell."""
-    _check_expected(expected.sum(), "animals")
-    counts = random.poisson(expected)
-    held = np.flatnonzero(counts)  # few cells hold any
-    centres = np.repeat(mask.xy[held], counts[held], axis=0)
-    return centres + random.uniform(-0.5, 0.5, centres.shape) * (mask.grid.dx, mask.grid.dy)
+    check_expected(expected.sum(), "animals")
+    return place_within(mask, np.repeat(np.arange(len(expected)), random.poisson(expected)), random)
+
+
+def place_within(mask: Mask, cells: Ints, random: np.random.Generator) -> Floats:
+    """Put a centre anywhere in each of these cells."""
+    return mask.xy[cells] + random.uniform(-0.5, 0.5, (len(cells), 2)) * (
+        mask.grid.dx,
+        mask.grid.dy,
+    )
+
+
+def draw_items(ladder: Floats, random: np.random.Generator) -> Ints:
+    """Draw a Poisson number of each item, given the running total of their means."""
+    return np.searchsorted(ladder, random.uniform(0, ladder[-1], random.poisson(ladder[-1])))
 
 
 def draw_visits(
@@ -135,9 +145,8 @@ def draw_visits(
         squares = cdist(centres[first : first + _ANIMALS_AT_ONCE], places, "sqeuclidean")
         ladder = np.cumsum(visits * np.exp(np.maximum(squares / (-2 * sigma**2), -100)))
         total += ladder[-1]
-        _check_expected(total, "detections")
-        rungs = random.uniform(0, ladder[-1], random.poisson(ladder[-1]))
-        pairs.append(first * len(places) + np.searchsorted(ladder, rungs))
+        check_expected(total, "detections")
+        pairs.append(first * len(places) + draw_items(ladder, random))
     return np.divmod(np.concatenate(pairs), len(places))
 
 
@@ -190,7 +199,8 @@ def with_detections(
     return Survey(stations=survey.stations, effort=effort, detections=detections, crs=survey.crs)
 
 
-def _check_expected(number: float, what: str) -> None:
+def check_expected(number: float, what: str) -> None:
+    """Refuse a simulation that would not fit in memory."""
     if not number <= _MOST_EXPECTED:
         raise InputError(
             f"The simulation would hold {number:,.0f} {what} or more, past the limit of "

@@ -62,7 +62,7 @@ def write_record(folder: Path, tool: str, **fields: Any) -> Record:
             "format_version": FORMAT_VERSION,
             "tool": tool,
             "created": datetime.now(UTC).isoformat(timespec="seconds"),
-            "versions": versions | {name: version(name) for name in _LIBRARIES},
+            "versions": versions | _library_versions(),
             **fields,
             "outputs": files,
         }
@@ -70,6 +70,11 @@ def write_record(folder: Path, tool: str, **fields: Any) -> Record:
     text = json.dumps(record, indent=2, ensure_ascii=False, allow_nan=False)
     (folder / RECORD_NAME).write_text(text + "\n", "utf-8", errors="backslashreplace")
     return record
+
+
+@cache
+def _library_versions() -> dict[str, str]:
+    return {name: version(name) for name in _LIBRARIES}
 
 
 def read_record(folder: Path, tool: str) -> Record:

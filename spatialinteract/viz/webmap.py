@@ -6,6 +6,7 @@ import json
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from importlib.resources import files
 from typing import Any
 
@@ -19,6 +20,7 @@ from spatialinteract.core.data.track import Track
 from spatialinteract.core.drawing.colours import FADE, RAMP_STOPS
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.geo.crs import is_local
+from spatialinteract.core.parallel import parallel_map
 from spatialinteract.core.result import Result
 from spatialinteract.viz.backgrounds import DEFAULT_TILES, backgrounds
 from spatialinteract.viz.map_layers import Frame, surface_layer, vector_layer
@@ -113,16 +115,8 @@ def web_map(entries: Sequence[Entry], data: Sequence[Any], tiles: str | None) ->
     side = min(
         _LONGEST_SIDE, int(math.sqrt(_CELLS_IN_PAGE / max(len(surfaces) - len(left_out), 1)))
     )
-    layers = [
-        {"group": entry.group, "title": entry.title, "shown": entry.shown}
-        | (
-            surface_layer(entry, frame, _LONGEST_SIDE if entry.shown else side)
-            if entry.is_surface
-            else vector_layer(entry, frame)
-        )
-        for entry in entries
-        if id(entry) not in left_out
-    ]
+    kept = [entry for entry in entries if id(entry) not in left_out]
+    layers = parallel_map(partial(_layer, frame, side), kept, label="Making the map")
     scene = {
         "layers": layers,
         "timeline": timeline(data, entries, frame),
@@ -139,3 +133,10 @@ def web_map(entries: Sequence[Entry], data: Sequence[Any], tiles: str | None) ->
     page.default_js, page.default_css = [], []  # Leaflet is in the page, and nothing else is used
     _Explorer(scene).add_to(page)
     return page
+
+
+def _layer(frame: Frame, side: int, entry: Entry) -> dict[str, Any]:
+    about = {"group": entry.group, "title": entry.title, "shown": entry.shown}
+    if entry.is_surface:
+        return about | surface_layer(entry, frame, _LONGEST_SIDE if entry.shown else side)
+    return about | vector_layer(entry, frame)
