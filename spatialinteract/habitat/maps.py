@@ -23,7 +23,7 @@ from spatialinteract.covariates.expressions import Values
 from spatialinteract.habitat.models import LinearModel, SelectionModel, critical_value, with_range
 from spatialinteract.overlay.uncertainty import LOG_SE, Population, Spread
 
-_RUN = 2**15
+_RUN = 2**17
 
 
 @dataclass(frozen=True)
@@ -110,13 +110,13 @@ class Prediction:
     def _density(self, animals: float, rows: slice, columns: slice) -> Floats:
         usable, values = _read(self.region.part(rows, columns), self.design, [self.model])
         total = self.totals.mass * self.region.base.cell_area / M2_PER_KM2
+        log_scale = self.totals.top + np.log(total / animals)
         whole = usable.all()
         cells = np.empty(usable.shape) if whole else np.full(usable.shape, np.nan)
         found = cells.reshape(-1) if whole else np.empty(np.count_nonzero(usable))
         for place, some in _in_runs(values, self.model):
             matrix = with_range(self.design.matrix(some), some, self.model.origin)
-            np.exp(self.model.score(matrix) - self.totals.top, out=found[place])
-            found[place] *= animals / total
+            np.exp(self.model.score(matrix) - log_scale, out=found[place])
         if not whole:
             cells[usable] = found
         return cells

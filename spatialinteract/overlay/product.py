@@ -10,6 +10,7 @@ import shapely
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, check_positive, listing
+from spatialinteract.core.geo.bands import shared_reads
 from spatialinteract.core.geo.crs import in_true_metres
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.regrid import (
@@ -54,6 +55,7 @@ class Overlay:
         limit = getattr(presence.product(self._counts(self.grid.window(rows, columns))), side)
         return limit / (self.grid.cell_area / M2_PER_KM2) ** len(self.sources)
 
+    @shared_reads()
     def log_se(self, rows: slice, columns: slice) -> Floats:
         """Give the standard error of the logarithm of `intensity`."""
         block = self.grid.window(rows, columns)
@@ -65,9 +67,8 @@ class Overlay:
 
     def probability(self, grid: Grid, rows: slice, columns: slice) -> Floats:
         """Give the chance that a cell of `grid` holds all. Numbers are added up first."""
-        block = grid.window(rows, columns)
-        chances = [presence.chance(s, regrid(s.animals, s.grid, block)[0]) for s in self.sources]
-        return np.prod(chances, axis=0)
+        animals = _animals(self.sources, grid.window(rows, columns))
+        return np.prod(list(map(presence.chance, self.sources, animals)), axis=0)
 
     def probability_limit(self, side: str, grid: Grid, rows: slice, columns: slice) -> Floats:
         """Give the ``"low"`` or ``"high"`` limit of `probability`."""
@@ -77,6 +78,7 @@ class Overlay:
         """Give `probability` with both its limits."""
         return presence.chance_of_all(self.sources, self._counts(block))
 
+    @shared_reads()
     def _counts(self, block: Grid) -> list[presence.Interval]:
         return [
             presence.expected(source, regrid(source.animals_and_errors, source.grid, block), total)
@@ -169,6 +171,7 @@ def summarise(
     return Overlay(sources, grid, totals), summary
 
 
+@shared_reads()
 def _animals(sources: list[Member], block: Grid) -> list[Floats]:
     return [regrid(source.animals, source.grid, block)[0] for source in sources]
 

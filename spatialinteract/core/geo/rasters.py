@@ -4,7 +4,6 @@ import sqlite3
 import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
 from typing import TypeAlias
@@ -15,11 +14,10 @@ import xarray as xr
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.windows import Window
 
-from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.errors import InputError, listing
 from spatialinteract.core.files import PathLike, existing_part
+from spatialinteract.core.geo.bands import Band
 from spatialinteract.core.geo.class_names import read_class_names
 from spatialinteract.core.geo.crs import LOCAL, WGS84, parse_crs, same_crs
 from spatialinteract.core.geo.grid import Grid
@@ -117,7 +115,7 @@ def _surface_of(
     alpha = _alpha_band(raster)
     band = _choose_band(raster, path, suffixes.get("band"), alpha)
     flags, nodata = raster.mask_flag_enums[band - 1], raster.nodatavals[band - 1]
-    cells = _Cells(
+    cells = Band(
         address=address,
         path=path,
         band=band,
@@ -129,6 +127,9 @@ def _surface_of(
         nodata=_nodata_given(suffixes.get("nodata"), raster.dtypes[band - 1]),
         # GDAL fills the gaps of a mosaic with its nodata value, or else with zeros.
         tiles=tiles_of(path, band) if raster.driver == "VRT" and nodata is None else None,
+        scale=raster.scales[band - 1],
+        offset=raster.offsets[band - 1],
+        south_up_height=raster.height if raster.transform.e > 0 else None,
     )
     tags = {**raster.tags(), **raster.tags(band)}
     part = " ".join(
@@ -221,53 +222,3 @@ def _nodata_given(text: str | None, dtype: str) -> float | None:
         return float(np.float32(text)) if dtype == "float32" else float(text)
     except ValueError:
         raise InputError(f"In a raster's path, |nodata= takes a number, not {text!r}.") from None
-
-
-@dataclass(frozen=True)
-class _Cells:
-    """One band of a file, and all that marks its cells as holding no data."""
-
-    address: str
-    path: Path
-    band: int
-    masked: bool
-    alpha: int | None
-    nodata: float | None
-    tiles: list[tuple[float, ...]] | None
-
-    def read(self, rows: slice, columns: slice) -> Floats:
-        # Opened per block: safe in threads, easy to pickle, and no handle stays open on Windows.
-        try:
-            with rasterio.open(self.address) as raster:
-                south_up = raster.transform.e > 0
-                if south_up:
-                    rows = slice(raster.height - rows.stop, raster.height - rows.start)
-                cells = self._read(raster, Window.from_slices(rows, columns))
-        except RasterioError as error:
-            raise InputError(
-                f"Cannot read the cells of '{self.path}' ({error}). It may be damaged: copy it "
-                "again."
-            ) from None
-        return cells[::-1] if south_up else cells
-
-    def _read(self, raster: rasterio.DatasetReader, window: Window) -> Floats:
-        cells = raster.read(self.band, window=window, out_dtype="float64")
-        if self.masked:
-            cells[raster.read_masks(self.band, window=window) == 0] = np.nan
-        if self.alpha is not None:
-            cells[raster.read(self.alpha, window=window) == 0] = np.nan
-        if self.nodata is not None:
-            cells[cells == self.nodata] = np.nan
-        if self.tiles is not None:
-            cells[~_covered(self.tiles, window)] = np.nan
-        scale, offset = raster.scales[self.band - 1], raster.offsets[self.band - 1]
-        return cells if (scale, offset) == (1, 0) else cells * scale + offset
-
-
-def _covered(tiles: list[tuple[float, ...]], window: Window) -> Bools:
-    covered = np.zeros((window.height, window.width), bool)
-    for left, top, width, height in tiles:
-        x, y = left - window.col_off, top - window.row_off
-        edges = [max(0, round(edge)) for edge in (y, y + height, x, x + width)]
-        covered[edges[0] : edges[1], edges[2] : edges[3]] = True
-    return covered
