@@ -92,6 +92,9 @@ class DailyActivity(Result):
 
     def findings(self) -> list[str]:
         """State the commonest species' peaks, and the pairs that overlap most and least."""
+        return self._peaks() + self._overlaps()
+
+    def _peaks(self) -> list[str]:
         commonest = self.species.nlargest(MOST_FINDINGS - 2, "detections")
         # Where bursts decide the curve, only the visits say when the species is active.
         peaks = commonest["peak_hour"].mask(
@@ -106,7 +109,10 @@ class DailyActivity(Result):
                 f"There is no clear peak for {listing(flat, MOST_FINDINGS)}: activity is even "
                 "through the day, or visits are too few to tell."
             )
-        pairs = self.overlap.sort_values("overlap", ascending=False)
+        return sentences
+
+    def _overlaps(self) -> list[str]:
+        sentences, pairs = [], self.overlap.sort_values("overlap", ascending=False)
         # Rare species would take both extremes by chance.
         if (well_seen := pairs["estimator"] == "dhat4").any():
             pairs = pairs[well_seen]
@@ -122,9 +128,7 @@ class DailyActivity(Result):
 
     def _digest(self) -> Digest:
         pairs = [(row.a, row.b, f"{row.overlap:.0%} overlap") for row in self.overlap.itertuples()]
-        said = self.findings()
-        overlaps = [text for text in said if text.startswith("The activity of ")]
-        return Digest("meet", 40, overlaps[:1] or said[:1], "same hours", pairs)
+        return Digest("meet", 40, (self._overlaps() or self._peaks())[:1], "same hours", pairs)
 
     def _brief(self) -> pd.DataFrame:
         return self.table.drop(columns=list(SMOOTHING), errors="ignore")

@@ -46,7 +46,7 @@ def describe(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[s
     main = leading(tests)
     if species is not None and len(main) == 1:
         species = None  # one pair of animals says nothing more for being called a species
-    sentences = [] if species is None else _of_species(species)
+    sentences = [] if species is None else _of_species(species) + _unsupported(species)
     passed = _passed(main)
     for _, rows in main.groupby("statistic", sort=False):
         sentences += _of_pairs(rows)
@@ -61,9 +61,7 @@ def headlines(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[
     """Give the clearest species and pair, or nothing if no test passed."""
     main = leading(tests)
     pairs = _passed(main)
-    kinds = _of_species(species) if species is not None and len(_passed(species)) else []
-    said = [text for text in kinds if not text.startswith(_no_evidence("time_shift"))][:2]
-    said = said if len(main) > 1 else []
+    said = _of_species(species)[:2] if species is not None and len(main) > 1 else []
     said += [_pair_finding(row, len(main)) for row in pairs.head(1).itertuples()]
     if len(pairs) > 1:
         said[-1] += f" {counted(len(pairs) - 1, 'more pair')} passed the test."
@@ -85,9 +83,13 @@ def _of_species(species: pd.DataFrame) -> list[str]:
     sentences = [_species_finding(row, len(species)) for row in named.itertuples()]
     if more := len(passed) - len(named):
         sentences.append(f"{counted(more, 'more pair')} of species passed the test.")
-    if len(passed) < len(species):
-        sentences.append(f"{_no_evidence('time_shift')} for {_other_species(species)}. {_NO_PROOF}")
     return sentences
+
+
+def _unsupported(species: pd.DataFrame) -> list[str]:
+    if len(_passed(species)) == len(species):
+        return []
+    return [f"{_no_evidence('time_shift')} for {_other_species(species)}. {_NO_PROOF}"]
 
 
 def _other_species(species: pd.DataFrame) -> str:

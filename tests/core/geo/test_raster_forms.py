@@ -17,6 +17,7 @@ from scipy.io import netcdf_file
 
 import spatialinteract as si
 from spatialinteract.core.errors import InputError, SpatialInteractWarning
+from spatialinteract.core.geo.bands import shared_reads
 from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.core.geo.surface import grid_of
 from spatialinteract.habitat import apply_rsf, simulate_landscape, simulate_selection
@@ -395,3 +396,23 @@ def test_two_bands_of_one_file_have_names_of_their_own(tmp_path):
     path = write(tmp_path / "density.tif", TRUE, TRUE.T)
     both = si.cooccurrence(f"{path}|band=1", f"{path}|band=2")
     assert both.settings["surfaces"] == ["density band 1", "density band 2"]
+
+
+def test_shared_reads_open_a_file_once_for_each_block_and_give_separate_cells(
+    tmp_path, monkeypatch
+):
+    path = write(tmp_path / "z.tif", TRUE)
+    first, second, opened = as_surface(path), as_surface(path), []
+    without_500 = as_surface(f"{path}|nodata=500")
+    monkeypatch.setattr(
+        rasterio, "open", lambda name, real=rasterio.open: opened.append(name) or real(name)
+    )
+    with shared_reads():
+        first[:40].to_numpy()[:] = 0
+        np.testing.assert_array_equal(second[:40], TRUE[:40])
+        assert len(opened) == 1
+        np.testing.assert_array_equal(second[20:60], TRUE[20:60])
+        assert np.isnan(without_500[20:60]).sum() > HOLE.sum()
+    monkeypatch.undo()
+    write(path, TRUE + 1)
+    np.testing.assert_array_equal(second[20:60], TRUE[20:60] + 1)
