@@ -184,8 +184,15 @@ def test_an_interrupt_at_any_move_leaves_earlier_results_whole(tmp_path, monkeyp
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no limit on file size to set")
-@pytest.mark.parametrize("name", ["a.csv", "a.gpkg", "a.tif", "large.tif"])
-@pytest.mark.parametrize("room", [0.1, 0.7, 0.99])
+@pytest.mark.parametrize(
+    ("name", "room"),
+    [
+        (name, room)
+        for name in ("a.csv", "a.gpkg", "a.tif", "large.tif")
+        for room in (0.1, 0.7, 0.99)
+    ]
+    + [("large.tif", room) for room in (0.71, 0.72, 0.73, 0.74)],  # just before the overviews
+)
 def test_a_full_disk_leaves_earlier_results_whole(tmp_path, name, room):
     import resource
 

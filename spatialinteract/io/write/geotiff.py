@@ -13,6 +13,7 @@ from rasterio.enums import Resampling
 from rasterio.errors import RasterioError
 from rasterio.windows import Window
 
+from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.surface import extremes_of, grid_of
 from spatialinteract.core.parallel import available_cores, parallel_stream
 from spatialinteract.io.write.gis_styles import surface_style, write_style
@@ -38,43 +39,51 @@ def write_geotiff(
     labels = {key: str(tag) for key, tag in surface.attrs.items() if key != "_FillValue"}
     # Compressing takes as long as computing, and would otherwise hold up every worker.
     threads = min(available_cores(), _MOST_THREADS) if len(blocks) >= _MOST_THREADS else 1
+    factors = [2**step for step in range(1, 20) if max(grid.shape) >= _TILE * 2**step]
     try:
-        with (
-            rasterio.Env(
-                GDAL_CACHEMAX=_CACHE_BYTES, GDAL_NUM_THREADS=threads, GDAL_TIFF_OVR_BLOCKSIZE=_TILE
-            ),
-            rasterio.open(
-                path,
-                "w",
-                driver="GTiff",
-                width=grid.width,
-                height=grid.height,
-                count=1,
-                dtype=dtype,
-                nodata=np.nan,
-                crs=grid.crs.to_wkt(),
-                transform=grid.transform,
-                tiled=True,
-                blockxsize=_TILE,
-                blockysize=_TILE,
-                compress="deflate",
-                zlevel=1,
-                predictor=3,
-                bigtiff="if_safer",
-            ) as raster,
+        with rasterio.Env(
+            GDAL_CACHEMAX=_CACHE_BYTES,
+            ZLEVEL_OVERVIEW=1,
+            GDAL_NUM_THREADS=threads,
+            GDAL_TIFF_OVR_BLOCKSIZE=_TILE,
         ):
-            raster.update_tags(**{**labels, **provenance})
-            raster.set_band_unit(1, labels.get("units", ""))
-            raster.set_band_description(1, labels.get("long_name", ""))
-            low, high = _write_blocks(raster, zip(blocks, cells, strict=True))
-            factors = [2**step for step in range(1, 20) if max(grid.shape) >= _TILE * 2**step]
+            with _created(path, grid, dtype) as raster:
+                raster.update_tags(**{**labels, **provenance})
+                raster.set_band_unit(1, labels.get("units", ""))
+                raster.set_band_description(1, labels.get("long_name", ""))
+                low, high = _write_blocks(raster, zip(blocks, cells, strict=True))
+            # First, since GDAL can crash on the overviews of tiles that a full disk lost.
+            _check_complete(path, [])
             if factors:
-                raster.build_overviews(factors, Resampling.average)
-        _check_complete(path, factors)
+                with rasterio.open(path, "r+") as raster:
+                    raster.build_overviews(factors, Resampling.average)
+                _check_complete(path, factors)
     except RasterioError as error:
         raise OSError(f"{path.name}: {error}") from error
     unit = labels.get("units", "")
     write_style(surface_style(low, high, "" if unit == "1" else unit), path)
+
+
+def _created(path: Path, grid: Grid, dtype: type) -> Any:
+    return rasterio.open(
+        path,
+        "w",
+        driver="GTiff",
+        width=grid.width,
+        height=grid.height,
+        count=1,
+        dtype=dtype,
+        nodata=np.nan,
+        crs=grid.crs.to_wkt(),
+        transform=grid.transform,
+        tiled=True,
+        blockxsize=_TILE,
+        blockysize=_TILE,
+        compress="deflate",
+        zlevel=1,
+        predictor=3,
+        bigtiff="if_safer",
+    )
 
 
 def _write_blocks(
