@@ -27,7 +27,7 @@ from spatialinteract.core.errors import (
     listing,
 )
 from spatialinteract.core.parallel import Seed, plain_seed
-from spatialinteract.core.result import Digest, Output, Result, announce
+from spatialinteract.core.result import Digest, Output, Result, announce, skipped_output
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.visits import visit_lengths
 
@@ -87,7 +87,7 @@ class DailyActivity(Result):
             "activity.csv": self.curves,
             "overlap.csv": self.overlap,
             "species.csv": self.species,
-            **({"skipped.csv": self.skipped} if len(self.skipped) else {}),
+            **skipped_output(self.skipped),
         }
 
     def findings(self) -> list[str]:

@@ -199,6 +199,11 @@ def format_number(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e12 else f"{value:.4g}"
 
 
+def skipped_output(skipped: pd.DataFrame) -> dict[str, Output]:
+    """List what a result left out as a file, if it left out anything."""
+    return {"skipped.csv": skipped.copy()} if len(skipped) else {}
+
+
 def announce(result: AnyResult) -> AnyResult:
     """Raise a result's warnings at the caller of a public function, and hand it back."""
     for text in result.warnings:

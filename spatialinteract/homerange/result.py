@@ -17,7 +17,7 @@ from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.errors import AnalysisError, counted
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface, make_surface
-from spatialinteract.core.result import Digest, Named, Output, Result, format_number
+from spatialinteract.core.result import Digest, Named, Output, Result, format_number, skipped_output
 from spatialinteract.core.sentences import MOST_FINDINGS, rounded
 from spatialinteract.core.units import M2_PER_KM2
 from spatialinteract.homerange.options import Method, Raster, check_level
@@ -283,8 +283,7 @@ class HomeRanges(Result, Named[HomeRange]):
 
     def outputs(self) -> dict[str, Output]:
         """List the areas, polygons, confidence contours, distributions and skipped animals."""
-        skipped = {"skipped.csv": self.skipped.copy()} if len(self.skipped) else {}
-        return _outputs(self) | skipped
+        return _outputs(self) | skipped_output(self.skipped)
 
     def findings(self) -> list[str]:
         """State each range's area, the sound ones first, or sum up many."""

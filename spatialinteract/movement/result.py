@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.parallel import Seed
-from spatialinteract.core.result import Named, Output, Result
+from spatialinteract.core.result import Named, Output, Result, skipped_output
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import M2_PER_KM2, describe_duration
 from spatialinteract.movement.estimation import Estimate
@@ -216,9 +216,7 @@ class MovementFits(Result, Named[MovementFit]):
         files = {
             name: pd.concat([one[name] for one in each], ignore_index=True) for name in each[0]
         }
-        if len(self.skipped):
-            files["skipped.csv"] = self.skipped.copy()
-        return files
+        return files | skipped_output(self.skipped)
 
     def findings(self) -> list[str]:
         """State each animal's crossing time and verdict, or count the verdicts of many."""

@@ -116,12 +116,12 @@ def _dynamic_interaction(steps_a: Floats, steps_b: Floats) -> dict[str, float]:
     both = length_a + length_b
     heading = np.where(both > 0, (heading_a * heading_b).sum(axis=1), 1)
     pace = 1 - np.abs(length_a - length_b) / np.where(both > 0, both, 1)
-    own, repeated = np.vstack([length_a, heading_a.T]), np.tile([length_b, *heading_b.T], 2)
+    own, repeated = np.array([length_a, *heading_a.T]), np.tile([length_b, *heading_b.T], 2)
     di = []
     for shifts in _shift_batches(len(steps_a)):
         checkpoint()
         di.append(np.empty(len(shifts)))
-        _mean_di(np.ascontiguousarray(own), repeated, shifts, di[-1])
+        _mean_di(own, repeated, shifts, di[-1])
     return {
         "di": float(di[0][0]),
         "di_direction": float(heading.mean()),

@@ -15,7 +15,7 @@ from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.track import Track, to_datetimes
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface
-from spatialinteract.core.result import Digest, Named, Output, Result
+from spatialinteract.core.result import Digest, Named, Output, Result, skipped_output
 from spatialinteract.core.sentences import rounded
 from spatialinteract.core.units import HOUR, M2_PER_KM2
 from spatialinteract.homerange.regions import Contours, Distribution
@@ -180,8 +180,7 @@ class Occurrences(Result, Named[Occurrence]):
 
     def outputs(self) -> dict[str, Output]:
         """List the areas, polygons, distributions, dynamic variances and skipped animals."""
-        skipped = {"skipped.csv": self.skipped.copy()} if len(self.skipped) else {}
-        return _outputs(self, list(self.values())) | skipped
+        return _outputs(self, list(self.values())) | skipped_output(self.skipped)
 
     def findings(self) -> list[str]:
         """State each animal's area at the highest level, or sum up many."""

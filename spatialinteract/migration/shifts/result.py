@@ -8,7 +8,7 @@ import pandas as pd
 
 from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.geo.layers import make_layer
-from spatialinteract.core.result import Digest, Output, Result
+from spatialinteract.core.result import Digest, Output, Result, skipped_output
 from spatialinteract.migration.shifts.findings import describe_shifts
 from spatialinteract.migration.shifts.tables import (
     Row,
@@ -82,7 +82,7 @@ class RangeShifts(Result):
             "stays.csv": self.stays,
             "moves.csv": moves,
             "moves.gpkg": make_layer(moves, lines, crs, title="Moves", colour_by="individual"),
-            **({"skipped.csv": self.skipped.copy()} if len(self.skipped) else {}),
+            **skipped_output(self.skipped),
         }
 
     def findings(self) -> list[str]:
