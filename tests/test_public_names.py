@@ -2,23 +2,13 @@
 
 import dataclasses
 import inspect
-import json
 import re
-import shutil
 from pathlib import Path
 
-import pandas as pd
-import pyogrio
-import pytest
-
 import spatialinteract as si
-from spatialinteract.cli import main
 from spatialinteract.toolbox import options
-from spatialinteract.toolbox.record import read_record
 from spatialinteract.toolbox.registry import load_registry
-from spatialinteract.viz.report import render_report
 
-FORMAT_1 = Path(__file__).with_name("format_1")
 PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()
 
 
@@ -75,30 +65,8 @@ def command_names(command):
             yield f"command {name} {flag}"
 
 
-def output_names(out):
-    for record in out.glob("*/run.json"):
-        for name in json.loads(record.read_text("utf-8"))["outputs"]:
-            path = record.parent / name
-            label = f"output {record.parent.name} {name}"
-            if path.suffix == ".csv":
-                yield from (f"{label} {column}" for column in pd.read_csv(path, nrows=0))
-            elif path.suffix == ".gpkg":
-                yield from (
-                    f"{label} {field}" for field in pyogrio.read_info(path, layer=0)["fields"]
-                )
-            elif path.suffix == ".tif":
-                yield label
-
-
 def pinned(*kinds):
     return {line for line in PINNED if line.split()[0] in kinds}
-
-
-@pytest.fixture(scope="module")
-def out(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("format_1")
-    assert main(["run", str(FORMAT_1 / "study.toml"), "-o", str(folder), "--quiet"]) == 0
-    return folder
 
 
 def test_functions_classes_and_arguments_are_as_promised():
@@ -109,30 +77,3 @@ def test_tools_and_flags_are_as_promised(command):
     assert {*tool_names(), *command_names(command)} == pinned(
         "tool", "reading", "option-type", "command"
     )
-
-
-def test_a_format_1_study_gives_the_promised_files_and_columns(out):
-    assert set(output_names(out)) == pinned("output")
-
-
-def test_a_format_1_record_opens_whole_and_its_keys_live_on(out):
-    stored = json.loads((FORMAT_1 / "run.json").read_text("utf-8"))
-    record = read_record(FORMAT_1, "homerange")
-    assert record == stored
-    assert stored["results"][0]["findings"][0] in render_report("Stored", [record])
-    fresh = read_record(out / "homerange", "homerange")
-    assert stored.keys() <= fresh.keys()
-    assert stored["results"][0].keys() <= fresh["results"][0].keys()
-
-
-def test_a_format_1_record_says_what_overwriting_replaces(command, data, tmp_path):
-    shutil.copy(FORMAT_1 / "run.json", tmp_path)
-    (tmp_path / "ud").mkdir()
-    (tmp_path / "ud" / "lynx-1.tif").write_bytes(b"an earlier result")
-    assert (
-        command(
-            "homerange", data / "collars.csv", "-o", tmp_path, "--method", "mcp", "--overwrite"
-        )[0]
-        == 0
-    )
-    assert not (tmp_path / "ud" / "lynx-1.tif").exists()

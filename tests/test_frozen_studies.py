@@ -1,0 +1,115 @@
+"""The studies of each release still run, give the promised files, and what they stored opens."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyogrio
+import pytest
+
+from spatialinteract.cli import main
+from spatialinteract.core.geo.rasters import as_surface
+from spatialinteract.io.write.geopackage import read_geopackage
+from spatialinteract.toolbox.record import read_record
+from spatialinteract.viz.report import render_report
+
+FORMAT_1 = Path(__file__).with_name("format_1")
+RELEASE_0_2 = Path(__file__).with_name("release_0_2")
+STORED = RELEASE_0_2 / "stored"
+PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()
+
+# The stored columns that a correction in the changelog has changed, by file.
+CORRECTED = {}
+
+
+def output_names(out):
+    for record in out.glob("*/run.json"):
+        for name in json.loads(record.read_text("utf-8"))["outputs"]:
+            path = record.parent / name
+            label = f"output {record.parent.name} {name}"
+            if path.suffix == ".csv":
+                yield from (f"{label} {column}" for column in pd.read_csv(path, nrows=0))
+            elif path.suffix == ".gpkg":
+                yield from (
+                    f"{label} {field}" for field in pyogrio.read_info(path, layer=0)["fields"]
+                )
+            elif path.suffix == ".tif":
+                yield label
+
+
+def run(study, tmp_path_factory):
+    folder = tmp_path_factory.mktemp(study.name)
+    assert main(["run", str(study / "study.toml"), "-o", str(folder), "--quiet"]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def first(tmp_path_factory):
+    return run(FORMAT_1, tmp_path_factory)
+
+
+@pytest.fixture(scope="module")
+def second(tmp_path_factory):
+    return run(RELEASE_0_2, tmp_path_factory)
+
+
+def test_the_frozen_studies_give_the_promised_files_and_columns(first, second):
+    promised = {line for line in PINNED if line.startswith("output ")}
+    assert {*output_names(first), *output_names(second)} == promised
+
+
+@pytest.mark.parametrize(
+    "name", sorted(path.relative_to(STORED).as_posix() for path in STORED.rglob("*.csv"))
+)
+def test_the_stored_tables_are_made_again(second, name):
+    stored = pd.read_csv(STORED / name).drop(columns=CORRECTED.get(name, []))
+    fresh = pd.read_csv(second / name)[stored.columns]
+    # Other versions of the libraries stop a search, or trace a contour, a little differently.
+    pd.testing.assert_frame_equal(fresh, stored, rtol=2e-3, atol=1e-5, check_dtype=False)
+
+
+def test_the_stored_records_open_whole():
+    for path in STORED.glob("*/run.json"):
+        stored = json.loads(path.read_text("utf-8"))
+        record = read_record(path.parent, path.parent.name)
+        assert record == stored
+        for result in record["results"]:
+            result["figures"] = []  # the pictures are not kept here
+        assert stored["results"][0]["title"] in render_report("Stored", [record])
+
+
+def test_the_stored_layer_and_surface_open_whole(second):
+    stored, fresh = (
+        read_geopackage(each / "migration" / "moves.gpkg") for each in (STORED, second)
+    )
+    assert stored.geometry.geom_equals_exact(fresh.geometry, 1).all()
+    stored, fresh = (
+        as_surface(each / "migration" / "corridor_use.tif") for each in (STORED, second)
+    )
+    assert stored.attrs["units"] == fresh.attrs["units"]
+    np.testing.assert_array_equal(stored, fresh)
+
+
+def test_a_format_1_record_opens_whole_and_its_keys_live_on(first):
+    stored = json.loads((FORMAT_1 / "run.json").read_text("utf-8"))
+    record = read_record(FORMAT_1, "homerange")
+    assert record == stored
+    assert stored["results"][0]["findings"][0] in render_report("Stored", [record])
+    fresh = read_record(first / "homerange", "homerange")
+    assert stored.keys() <= fresh.keys()
+    assert stored["results"][0].keys() <= fresh["results"][0].keys()
+
+
+def test_a_format_1_record_says_what_overwriting_replaces(command, data, tmp_path):
+    shutil.copy(FORMAT_1 / "run.json", tmp_path)
+    (tmp_path / "ud").mkdir()
+    (tmp_path / "ud" / "lynx-1.tif").write_bytes(b"an earlier result")
+    assert (
+        command(
+            "homerange", data / "collars.csv", "-o", tmp_path, "--method", "mcp", "--overwrite"
+        )[0]
+        == 0
+    )
+    assert not (tmp_path / "ud" / "lynx-1.tif").exists()
