@@ -9,7 +9,7 @@ import typer
 
 from spatialinteract.cli import commands, display
 from spatialinteract.cli.tool_commands import listed_only, tool_command
-from spatialinteract.core.errors import SpatialInteractError
+from spatialinteract.core.errors import SpatialInteractError, describe_fault
 from spatialinteract.core.garbage import collect_seldom
 from spatialinteract.toolbox.registry import load_registry
 from spatialinteract.toolbox.spelling import respell
@@ -45,10 +45,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except SpatialInteractError as error:
         in_study = words[:1] == ["run"]
         display.show_error(respell(str(error), "study" if in_study else display.front_end()))
-    except MemoryError:
-        display.show_error(
-            "Memory ran out. Use fewer --jobs, larger cells or a subset of the data."
-        )
+    except MemoryError as error:
+        display.show_error(respell(describe_fault(error), "shell"))
     return 1
 
 

@@ -91,10 +91,9 @@ def run(
             display.show_answers(chapters)
         display.show_grouped_warnings(chapters)
 
-    plan = read_study(study, seed=seed, tiles=tiles, positions=positions)
     with open_executor(jobs, scheduler) as executor, display.progress_shown(quiet=quiet):
         run_study(
-            plan,
+            read_study(study, seed=seed, tiles=tiles, positions=positions),
             output,
             overwrite=overwrite,
             executor=executor,

@@ -2,10 +2,15 @@
 
 from collections.abc import Callable
 from functools import partial
+from importlib import import_module
 from typing import Any, TypeVar, overload
 
 import numba
-from numba.core.cpu import CPUTargetOptions
+
+try:  # the option is old, but numba promises neither it nor its place
+    _CAN_SKIP_COUNTING = hasattr(import_module("numba.core.cpu").CPUTargetOptions, "_nrt")
+except (ImportError, AttributeError):
+    _CAN_SKIP_COUNTING = False
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +32,7 @@ def compiled(function: Any = None, /, *, allocates: bool = True, **options: Any)
     if function is None:
         return partial(compiled, allocates=allocates, **options)
     options = {"nogil": True, "error_model": "numpy", **options}
-    if not allocates and hasattr(CPUTargetOptions, "_nrt"):  # old, but not promised
+    if not allocates and _CAN_SKIP_COUNTING:
         options["_nrt"] = False
     try:
         return numba.njit(cache=True, **options)(function)

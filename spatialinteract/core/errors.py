@@ -1,8 +1,10 @@
 """The errors and the warning that the package raises."""
 
+import traceback
 from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral
+from pathlib import Path
 
 
 class SpatialInteractError(Exception):
@@ -104,3 +106,17 @@ def counted(count: int, noun: str) -> str:
     ('1 station', '1,200 stations')
     """
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def describe_fault(error: Exception) -> str:
+    """Word an error for a run that goes on without the work that raised it."""
+    if isinstance(error, SpatialInteractError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Memory ran out. Use fewer `jobs=`, larger cells or a subset of the data."
+    frames = traceback.extract_tb(error.__traceback__)
+    place = "".join(f" at {Path(at.filename).name}:{at.lineno}" for at in frames[-1:])
+    return (
+        f"An unexpected {type(error).__name__} was raised{place} ({error}). That is a fault of the "
+        "program or of a plug-in: please report it, with run.json."
+    )

@@ -14,21 +14,72 @@ SIGNIFICANCE = 0.05  # the level of every test
 _SOUND, _USABLE = (1.01, 400), (1.05, 100)
 
 
-def holm(p: ArrayLike) -> Floats:
+def holm(p: ArrayLike, weights: ArrayLike = 1.0) -> Floats:
     """Adjust p-values for their number (Holm 1979). Missing ones stay missing and do not count.
+
+    The tests share the level in proportion to their `weights`.
 
     Examples
     --------
     >>> holm([0.01, 0.04, 0.03]).round(2).tolist()
     [0.03, 0.06, 0.06]
+    >>> holm([0.01, 0.01, np.nan], [1, 0.1, 1]).round(3).tolist()
+    [0.011, 0.011, nan]
     """
     values = np.asarray(p, dtype=float)
-    flat = values.ravel()
-    count = int(np.isfinite(flat).sum())
-    order = np.argsort(flat)[:count]
-    adjusted = np.full(flat.shape, np.nan)
-    adjusted[order] = np.minimum(1, np.maximum.accumulate(flat[order] * np.arange(count, 0, -1)))
-    return adjusted.reshape(values.shape)
+    tested = np.isfinite(values)
+    shares = np.broadcast_to(np.asarray(weights, dtype=float), values.shape)[tested]
+    scaled = values[tested] / shares
+    order = np.argsort(scaled)
+    remaining = np.cumsum(shares[order][::-1])[::-1]
+    scaled[order] = np.minimum(np.maximum.accumulate(scaled[order] * remaining), 1)
+    adjusted = np.full(values.shape, np.nan)
+    adjusted[tested] = scaled
+    return adjusted
+
+
+def verdict_columns(p: ArrayLike, among: ArrayLike = True) -> dict[str, np.ndarray]:
+    """Give the columns that every table of tests has. Only the rows marked `among` are judged.
+
+    Examples
+    --------
+    >>> verdict_columns([0.01, 0.04, 0.03])["supported"].tolist()
+    [True, False, False]
+    """
+    values = np.asarray(p, dtype=float)
+    adjusted = holm(np.where(among, values, np.nan))
+    return {"p": values, "p_adjusted": adjusted, "supported": adjusted <= SIGNIFICANCE}
+
+
+def tail_chances(observed: ArrayLike, simulated: np.ndarray) -> tuple[Floats, Floats]:
+    """Give the rank p-values of so low, and of so high, a value; one simulation is a row.
+
+    The observed value counts as one of the simulations, and ties count against rejection.
+
+    Examples
+    --------
+    >>> [float(p) for p in tail_chances(3, np.array([1, 2, 3, 9]))]
+    [0.8, 0.6]
+    """
+    below, above = ((simulated <= observed).sum(axis=0), (simulated >= observed).sum(axis=0))
+    return (1 + below) / (1 + len(simulated)), (1 + above) / (1 + len(simulated))
+
+
+def t_columns(estimate: ArrayLike, se: ArrayLike, dof: ArrayLike = np.inf) -> dict[str, Floats]:
+    """Give estimates with their 95% limits and two-sided p-values, by Student's t.
+
+    Examples
+    --------
+    >>> {name: round(float(value), 3) for name, value in t_columns(2, 1, 10).items()}
+    {'estimate': 2.0, 'se': 1.0, 'low': -0.228, 'high': 4.228, 'p': 0.073}
+    """
+    from scipy.special import stdtr, stdtrit
+
+    value, error = np.asarray(estimate, dtype=float), np.asarray(se, dtype=float)
+    half = stdtrit(dof, 0.975) * error
+    with np.errstate(invalid="ignore", divide="ignore"):  # a value against itself has no test
+        p = 2 * stdtr(dof, -np.abs(value / error))
+    return {"estimate": value, "se": error, "low": value - half, "high": value + half, "p": p}
 
 
 def diagnose_chains(draws: Floats) -> tuple[float, float]:

@@ -5,7 +5,7 @@ import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import CancelledError, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -27,6 +27,7 @@ _QUIET_SECONDS = 2.0  # shorter runs show no progress
 _POLL_SECONDS = 0.2  # an endless wait cannot be interrupted on Windows
 
 _running = threading.local()
+_core_limits: list[int] = []
 
 
 @dataclass
@@ -69,10 +70,25 @@ def checkpoint(share: float | None = None) -> None:
 
 
 def available_cores() -> int:
-    """Count the cores that this process may use."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """Count the cores that this process may use, within any limit that the user has set."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min([cores or 1, *_core_limits])
+
+
+@contextmanager
+def limit_cores(most: int) -> Iterator[None]:
+    """Hold every local pool to so many threads: ours, and those of BLAS, GDAL and Arrow."""
+    import pyarrow
+
+    arrow_threads = pyarrow.cpu_count()
+    _core_limits.append(most)
+    pyarrow.set_cpu_count(min(most, arrow_threads))
+    try:
+        with threadpool_limits(most):
+            yield
+    finally:
+        pyarrow.set_cpu_count(arrow_threads)
+        _core_limits.remove(most)
 
 
 def parallel_map(

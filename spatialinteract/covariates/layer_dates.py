@@ -10,11 +10,11 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-import rasterio
 import xarray as xr
 
 from spatialinteract.core.errors import InputError, listing
 from spatialinteract.core.files import PathLike, existing_path, split_suffixes, with_suffixes
+from spatialinteract.core.geo.bands import open_raster
 from spatialinteract.core.geo.rasters import SurfaceLike, as_surface
 
 DatedLayers: TypeAlias = list[tuple[Any, SurfaceLike]]
@@ -113,7 +113,7 @@ def _bands(source: PathLike) -> DatedLayers:
     tags = as_surface(band(1)).attrs  # which also refuses a file that is not safe to open
     dates: Any = _along_time(tags, path)
     if dates is None:
-        with rasterio.open(path) as raster:
+        with open_raster(path) as raster:
             dates = [date_in(text or "") for text in raster.descriptions]
     return [(date, band(number)) for number, date in enumerate(dates, 1)] if all(dates) else []
 

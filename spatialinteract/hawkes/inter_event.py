@@ -14,7 +14,7 @@ from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.compiled import compiled
 from spatialinteract.core.data.survey import Survey
 from spatialinteract.core.errors import AnalysisError, check_count, counted
-from spatialinteract.core.inference import SIGNIFICANCE, holm
+from spatialinteract.core.inference import SIGNIFICANCE, holm, tail_chances
 from spatialinteract.core.parallel import Seed, checkpoint, map_or_skip, plain_seed, spawn_seeds
 from spatialinteract.core.result import Tabulated, announce
 from spatialinteract.core.units import HOUR
@@ -193,7 +193,7 @@ def _test_pair(pair: _Pair) -> dict[str, float]:
         "intervals": np.isfinite(observed).sum(),
         "median_h": median / _HOUR_TICKS,
         "null_median_h": np.median(null) / _HOUR_TICKS,
-        "p": (1 + min((null <= median).sum(), (null >= median).sum())) / (1 + len(null)),
+        "p": float(min(tail_chances(median, null))),
     }
 
 

@@ -12,12 +12,12 @@ from shapely.geometry.base import BaseGeometry
 
 from spatialinteract.core.errors import AnalysisError, listing
 from spatialinteract.core.parallel import map_or_skip
+from spatialinteract.core.sentences import Concern, concern
 from spatialinteract.core.units import describe_duration
 from spatialinteract.interaction.patterns.point_sets import Points
 
 _MOST_LISTED = 10_000
 _NOT_TOGETHER = "They were not tracked at the same time."
-_OTHERS = " other animal(s): "
 
 
 class Screened(NamedTuple):
@@ -129,9 +129,9 @@ def _outline(method: Any, level: float, animal: Points) -> BaseGeometry:
     return estimate_range(animal.track(), method=method, levels=(level,)).polygon(level)
 
 
-def without_count(reason: str) -> str:
+def kind_of(reason: str) -> str:
     """Give a reason without the number of pairs that a large study's rows put before it."""
-    return reason.rpartition(_OTHERS)[2]
+    return reason.kind if isinstance(reason, Concern) else reason
 
 
 def _by_animal(
@@ -140,7 +140,7 @@ def _by_animal(
     rows = [(name, "", reason) for name, reason in failed.items()]
     for at, name in enumerate(names):
         rows += [
-            (name, "", f"With {others[at]:,}{_OTHERS}{reason}")
+            (name, "", concern(f"With {others[at]:,} other animal(s): {reason}", reason, [name]))
             for reason, others in counts.items()
             if others[at] and name not in failed
         ]

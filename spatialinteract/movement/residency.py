@@ -9,6 +9,8 @@ from spatialinteract.movement.estimation import Estimate, Fitter, Form
 from spatialinteract.movement.likelihood import Likelihood
 from spatialinteract.movement.process import Process
 
+NO_PLATEAU = "no plateau"
+
 _LEAST_DOF = 5
 _PLATEAU_RATIO = 3.84  # the 2.5% point of a likelihood ratio tested on a boundary
 _LEAST_DRIFT = 2.0  # in standard deviations of the range, from first fix to last
@@ -20,7 +22,7 @@ def doubts_about(likelihood: Likelihood, estimate: Estimate) -> tuple[str, ...]:
     if not estimate.form.has_range:
         return ("the model has no range",)
     checks = {
-        "no plateau": _lacks_plateau(likelihood, estimate),
+        NO_PLATEAU: _lacks_plateau(likelihood, estimate),
         "drifting centre": _drifts(likelihood, estimate),
         f"effective sample size under {_LEAST_DOF}": estimate.dof_area < _LEAST_DOF,
     }

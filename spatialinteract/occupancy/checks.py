@@ -13,7 +13,7 @@ import pandas as pd
 
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.errors import AnalysisError, InputError, check_count, listing
-from spatialinteract.core.inference import SIGNIFICANCE
+from spatialinteract.core.inference import SIGNIFICANCE, tail_chances, verdict_columns
 from spatialinteract.core.parallel import Seed, parallel_map, plain_seed, spawn_seeds
 from spatialinteract.core.result import Digest, Tabulated
 from spatialinteract.core.sentences import MOST_FINDINGS
@@ -123,8 +123,9 @@ def check_occupancy(
             "species": [model.name for model in models],
             "chi_square": observed,
             "simulations": simulations,
-            "p": (1 + (observed <= simulated.T).sum(axis=0)) / (1 + simulations),
+            "p": (p := tail_chances(observed, simulated.T)[1]),
             "c_hat": observed / simulated.mean(axis=1),
+            **verdict_columns(p),
         }
     )
     settings = {"simulations": int(simulations), "blocks": len(starts), "seed": plain_seed(seed)}

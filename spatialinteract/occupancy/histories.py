@@ -11,10 +11,10 @@ from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.data.survey import Survey
 from spatialinteract.core.data.track import to_epoch_seconds
 from spatialinteract.core.units import DAY, Duration
+from spatialinteract.core.visits import VISIT_GAP_S, starts_visit
 
 LEAST_STATIONS = 10
 _LEAST_STATIONS_SEEN = 3
-_USUAL_GAP = 1800.0
 
 
 @dataclass(frozen=True)
@@ -76,15 +76,13 @@ class Histories:
 
 def independence_gap(survey: Survey) -> float:
     """Give the seconds that part two records: as the survey was read, or else the usual."""
-    return survey.settings.get("independence_s") or _USUAL_GAP
+    return survey.settings.get("independence_s") or float(VISIT_GAP_S)
 
 
 def _count(survey: Survey, stations: list[str], species: list[str]) -> Floats:
     rows = survey.detections
     if not survey.settings.get("independence_s"):
-        rows = rows.sort_values("time", kind="stable")
-        series = rows.groupby(["station", "species", "individual"], dropna=False, observed=True)
-        rows = rows[~(series["time"].diff().dt.total_seconds() < _USUAL_GAP)]
+        rows = rows[starts_visit(rows)]
     counts = np.zeros((len(species), len(stations)))
     which = pd.Index(species).get_indexer(rows["species"])
     np.add.at(counts, (which, pd.Index(stations).get_indexer(rows["station"])), 1)

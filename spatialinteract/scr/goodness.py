@@ -12,7 +12,7 @@ import pandas as pd
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.errors import AnalysisError, InputError, check_count
-from spatialinteract.core.inference import SIGNIFICANCE, holm
+from spatialinteract.core.inference import tail_chances, verdict_columns
 from spatialinteract.core.parallel import Seed, checkpoint, parallel_map, plain_seed, spawn_seeds
 from spatialinteract.core.result import Digest, Output, Result, announce
 from spatialinteract.scr.inputs.captures import scatter_of
@@ -27,6 +27,10 @@ from spatialinteract.scr.simulate import (
 
 _BATCH = 100
 _LEAST_SIMULATIONS = 159  # with fewer, no adjusted p-value can reach the level
+_TOO_FEW = (
+    f"With under {_LEAST_SIMULATIONS} simulations the check cannot find a poor fit. Give more "
+    "`simulations=`."
+)
 
 
 class _Meaning(NamedTuple):
@@ -76,13 +80,10 @@ class ScrCheck(Result):
     def table(self) -> pd.DataFrame:
         """One row per statistic, with the middle 95% of its simulated values."""
         observed, simulated = self._observed, self._simulated
-        tail = np.minimum((simulated >= observed).sum(axis=0), (simulated <= observed).sum(axis=0))
-        p = np.minimum(1, 2 * (tail + 1) / (len(simulated) + 1))
+        p = np.minimum(1, 2 * np.minimum(*tail_chances(observed, simulated)))
         low, expected, high = np.quantile(simulated, [0.025, 0.5, 0.975], axis=0)
         spread = {"observed": observed, "expected": expected, "low": low, "high": high}
-        return pd.DataFrame(
-            {"statistic": list(_STATISTICS), **spread, "p": p, "p_adjusted": holm(p)}
-        )
+        return pd.DataFrame({"statistic": list(_STATISTICS), **spread, **verdict_columns(p)})
 
     def outputs(self) -> dict[str, Output]:
         """List the table."""
@@ -114,7 +115,8 @@ def check_scr(
     Parameters
     ----------
     simulations
-        Simulated surveys for the goodness-of-fit check, up to 100,000.
+        Simulated surveys for the goodness-of-fit check, up to 100,000. It takes 159 or more to
+        find a poor fit.
 
     Returns
     -------
@@ -131,7 +133,7 @@ def check_scr(
     """
     if not isinstance(fit, ScrFit):
         raise InputError(f"check_scr needs the result of fit_scr, not a {type(fit).__name__}.")
-    check_count("simulations", simulations, least=_LEAST_SIMULATIONS)
+    check_count("simulations", simulations, least=1)
     fitted = fit._fitted
     state = fitted.model.at(fitted.theta)
     sizes = [min(_BATCH, simulations - first) for first in range(0, simulations, _BATCH)]
@@ -142,7 +144,8 @@ def check_scr(
     observed = _statistics(state, state.expected_counts(), captures.animal, captures.station)
     settings = {"simulations": int(simulations), "seed": plain_seed(seed)}
     check = ScrCheck(settings=settings, _observed=observed, _simulated=simulated)
-    return announce(replace(check, warnings=tuple(_misfits(check.table))))
+    notes = _misfits(check.table) + [_TOO_FEW] * (simulations < _LEAST_SIMULATIONS)
+    return announce(replace(check, warnings=tuple(notes)))
 
 
 def _misfits(table: pd.DataFrame) -> list[str]:
@@ -150,7 +153,7 @@ def _misfits(table: pd.DataFrame) -> list[str]:
         f"The capture-recapture model fits poorly (adjusted p = {row.p_adjusted:.2g}): "
         f"{meaning.high if row.observed > row.expected else meaning.low}."
         for row, meaning in zip(table.itertuples(), _STATISTICS.values(), strict=True)
-        if row.p_adjusted <= SIGNIFICANCE
+        if row.supported
     ]
 
 

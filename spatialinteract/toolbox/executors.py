@@ -6,9 +6,13 @@ from contextlib import contextmanager
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
-from threadpoolctl import threadpool_limits
-
-from spatialinteract.core.errors import InputError, SpatialInteractError, check_positive
+from spatialinteract.core.errors import (
+    InputError,
+    OutputError,
+    SpatialInteractError,
+    check_positive,
+)
+from spatialinteract.core.parallel import limit_cores
 
 _CONNECT_SECONDS = 5
 _WORKER_SECONDS = 30
@@ -22,10 +26,16 @@ def open_executor(jobs: int | None, scheduler: str | None) -> Iterator[Executor 
             yield executor
     elif jobs is not None:
         check_positive("jobs", jobs)
-        with threadpool_limits(jobs), ThreadPoolExecutor(jobs) as pool:
+        with limit_cores(jobs), ThreadPoolExecutor(jobs) as pool:
             yield pool
     else:
         yield None
+
+
+def ends_the_run(error: Exception) -> bool:
+    """Tell a full disk or a lost cluster, which no later step would survive, from other errors."""
+    of_cluster = type(error).__module__.partition(".")[0] == "distributed"
+    return of_cluster or isinstance(error, OutputError | CancelledError)
 
 
 @contextmanager

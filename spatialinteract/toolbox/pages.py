@@ -7,6 +7,7 @@ from itertools import chain, zip_longest
 from pathlib import Path
 from typing import Any
 
+from spatialinteract.core.errors import describe_fault
 from spatialinteract.core.geo.crs import is_local
 from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.io.write.geopackage import read_geopackage
@@ -16,7 +17,7 @@ from spatialinteract.toolbox.spelling import respell
 from spatialinteract.toolbox.step import Drawing, Step, add_figures, dropped_counts
 from spatialinteract.toolbox.study import Study
 from spatialinteract.viz.coarse import coarse_entries
-from spatialinteract.viz.pictures import as_png, font_notes
+from spatialinteract.viz.pictures import as_png, drawing_alone
 from spatialinteract.viz.report import Cover, render_report
 from spatialinteract.viz.scene import Entry, entries_for, entries_of
 from spatialinteract.viz.sections import describe_result
@@ -50,18 +51,33 @@ def write_pages(
     for number, (drawing, chapter) in enumerate(zip(of_inputs, inputs, strict=True), 1):
         chapter["folder"] = scratch
         add_figures(drawing, chapter["results"][0], scratch, number)
+    try:
+        cover, notes = _write_map(study, chapters, data, scratch)
+    except Exception as error:
+        if isinstance(error, OSError):
+            raise
+        cover, notes = None, [f"The maps were not drawn. {describe_fault(error)}"]
+        chapters = [*chapters, {"tool": "map", "error": describe_fault(error), "results": []}]
+    report = render_report(study.title, chapters, cover, places=study.positions == "exact")
+    (scratch / "report.html").write_text(report, "utf-8", "replace")
+    return notes
+
+
+def _write_map(
+    study: Study, chapters: Sequence[Chapter], data: Sequence[Any], scratch: Path
+) -> tuple[Cover | None, list[str]]:
+    """Write the web map; give the report's first picture, and any warning."""
     exact = study.positions == "exact"
     if exact:
-        entries = _scene(study, [each for each in chapters if each not in inputs], data)
+        entries = _scene(study, [each for each in chapters if not each.get("is_input")], data)
     else:
         entries = [] if study.positions == "none" else coarse_entries(data, float(study.positions))
     placed = [entry for entry in entries if not is_local(entry.crs)] or entries
     if placed:
         played = [each for each in data if exact and is_local(each.crs) == is_local(placed[0].crs)]
         web_map(placed, played, study.tiles).save(scratch / "map.html")
-    report = render_report(study.title, chapters, _cover(study, placed, chapters), places=exact)
-    (scratch / "report.html").write_text(report, "utf-8", "replace")
-    return ["map.html leaves out the layers on a local plane."] * (len(placed) < len(entries))
+    notes = ["map.html leaves out the layers on a local plane."] * (len(placed) < len(entries))
+    return _cover(study, placed, chapters), notes
 
 
 def _cover(study: Study, entries: Sequence[Entry], chapters: Sequence[Chapter]) -> Cover | None:
@@ -69,7 +85,7 @@ def _cover(study: Study, entries: Sequence[Entry], chapters: Sequence[Chapter]) 
     if shown := sorted(
         (each for each in entries if each.shown), key=lambda each: not each.is_surface
     ):
-        with font_notes():  # the figures have given this warning
+        with drawing_alone():  # the figures have given this warning
             png = as_png(still_map(shown, study.backdrop))
         return Cover(png, "Map. " + " ".join(f"{entry.title}." for entry in shown), True)
     why = (

@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import sys
 from collections.abc import Iterable, Mapping
 from datetime import UTC, datetime
 from functools import cache, lru_cache
@@ -29,6 +30,7 @@ _LIBRARIES = (
     "rasterio",
     "xarray",
 )
+_CODE = (".py", ".pyd", ".so", ".jinja", ".js", ".css")
 _SHAPEFILE_PARTS = (".shx", ".dbf", ".prj", ".cpg")
 
 
@@ -102,15 +104,29 @@ def is_current(record: Record, folder: Path, fingerprint: str) -> bool:
 
 def fingerprint_of(*parts: Any) -> str:
     """Digest all that decides a result."""
-    text = json.dumps(plain_values([_code_digest(), *parts]))
+    text = json.dumps(plain_values([code_digest(__name__), _library_versions(), *parts]))
     return hashlib.sha256(text.encode()).hexdigest()
 
 
+def code_digest(module: str) -> str:
+    """Digest the code of the package that holds a module, with its templates and its version."""
+    return _package_digest(module.partition(".")[0])
+
+
 @cache
-def _code_digest() -> str:
-    # Not the version: two installations from one branch can differ by a corrected result.
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
-    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()
+def _package_digest(name: str) -> str:
+    # The version is not enough: two installations from one branch can differ by a correction.
+    package = sys.modules.get(name)
+    sources = [
+        file
+        for folder in getattr(package, "__path__", ())
+        for file in sorted(Path(folder).rglob("*"))
+        if file.suffix in _CODE
+    ] or [Path(getattr(package, "__file__", None) or "")]
+    digest = hashlib.sha256(str(getattr(package, "__version__", "")).encode())
+    for source in filter(Path.is_file, sources):
+        digest.update(source.read_bytes())
+    return digest.hexdigest()
 
 
 def describe_inputs(paths: Iterable[Path]) -> list[Mapping[str, Any]]:
@@ -118,12 +134,10 @@ def describe_inputs(paths: Iterable[Path]) -> list[Mapping[str, Any]]:
     files: list[Path] = []
     for given in paths:
         path = existing_path(split_suffixes(given)[0]).resolve()
-        files += sorted(path.iterdir()) if path.is_dir() else [path]
-        if path.suffix.lower() == ".shp":
-            files += [path.with_suffix(suffix) for suffix in _SHAPEFILE_PARTS]
-        elif path.is_file():
-            parts = raster_files(path) if is_mosaic(path) else companion_files(path)
-            files += [part.resolve() for part in parts]
+        for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+            # SQLite's own files come and go with any program that looks at a database.
+            if file.is_file() and not (path.is_dir() and file.name.endswith(("-wal", "-shm"))):
+                files += [file, *_parts_of(file)]
     found = {file: file.stat() for file in files if file.is_file()}
     return [
         {
@@ -133,6 +147,19 @@ def describe_inputs(paths: Iterable[Path]) -> list[Mapping[str, Any]]:
         }
         for file, stat in found.items()
     ]
+
+
+def _parts_of(file: Path) -> list[Path]:
+    """List the other files that decide what a file holds."""
+    if file.suffix.lower() == ".shp":
+        endings = (*_SHAPEFILE_PARTS, *map(str.upper, _SHAPEFILE_PARTS))
+        found = filter(Path.is_file, map(file.with_suffix, endings))
+        return list({part.name.lower(): part for part in found}.values())
+    parts = list(raster_files(file) if is_mosaic(file) else companion_files(file))
+    # While a GIS has a GeoPackage open, the edits that it saved may be in this log alone.
+    if (log := Path(f"{file}-wal")).is_file() and log.stat().st_size:
+        parts.append(log)
+    return [part.resolve() for part in parts]
 
 
 @lru_cache(maxsize=1024)

@@ -7,10 +7,16 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from spatialinteract.core.errors import AnalysisError, InputError, OutputError, listing
+from spatialinteract.core.errors import (
+    AnalysisError,
+    OutputError,
+    describe_fault,
+    listing,
+)
 from spatialinteract.io.write.staging import check_replaceable, staged
 from spatialinteract.toolbox import pages
 from spatialinteract.toolbox import record as records
+from spatialinteract.toolbox.executors import ends_the_run
 from spatialinteract.toolbox.record import RECORD_NAME, Record
 from spatialinteract.toolbox.registry import Tool
 from spatialinteract.toolbox.spelling import respell
@@ -184,12 +190,25 @@ def _run_steps(
 
 def _start(study: Study, folder: Path, step: Step, **options: Any) -> Callable[[], StepOutcome]:
     name = step.tool.name
-    try:
-        finish = step.start(folder / name, front_end="study", **options)
-    except (AnalysisError, InputError) as error:
-        reason = respell(str(error), "study")
+
+    def failed(error: Exception) -> StepOutcome:
+        if ends_the_run(error):
+            raise error
+        reason = respell(describe_fault(error), "study")
         if (folder / name / RECORD_NAME).exists():
             reason += f" The folder '{name}' still holds an earlier run's results."
         excused = study.implied and isinstance(error, AnalysisError)
-        return partial(StepOutcome, step.tool, "not done", {}, reason, excused)
-    return lambda: StepOutcome(step.tool, "done", finish())
+        return StepOutcome(step.tool, "not done", {}, reason, excused)
+
+    def finished() -> StepOutcome:
+        try:
+            return StepOutcome(step.tool, "done", finish())
+        except Exception as error:
+            return failed(error)
+
+    try:
+        finish = step.start(folder / name, front_end="study", **options)
+    except Exception as error:
+        outcome = failed(error)
+        return lambda: outcome
+    return finished

@@ -81,7 +81,10 @@ class Step:
     def fingerprint(self) -> str:
         """A digest of the settings and the inputs' contents; where the files lie is no part."""
         checksums = [file["sha256"] for file in self.inputs]
-        return records.fingerprint_of(self.tool.name, _by_name(self.settings), self.seed, checksums)
+        code = records.code_digest(self.tool.function.__module__)  # a plug-in's own
+        return records.fingerprint_of(
+            self.tool.name, code, _by_name(self.settings), self.seed, checksums
+        )
 
     def compute(self, folder: Path, executor: Executor | None) -> list[tuple[str, Result]]:
         """Call the tool; give each result with the prefix of its files in `folder`."""

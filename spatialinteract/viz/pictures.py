@@ -2,6 +2,7 @@
 
 import inspect
 import io
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,10 +16,11 @@ from pyproj import CRS
 
 from spatialinteract.core.drawing.plotting import FIGURE_SIZE, figures_of
 from spatialinteract.core.drawing.style import MAP
-from spatialinteract.core.errors import AnalysisError
+from spatialinteract.core.errors import AnalysisError, describe_fault
 from spatialinteract.core.result import digest_of
 from spatialinteract.viz.backdrop import Backdrop
 
+_ONE_AT_A_TIME = threading.RLock()  # matplotlib is not safe in threads
 _MARGIN = 8  # pixels
 _FONT_WARNINGS = ("Glyph ", "Matplotlib currently does not support")
 _MISSING_LETTERS = (
@@ -40,21 +42,23 @@ def draw_pictures(
     result: Any, backdrop: Backdrop, crs: CRS | None
 ) -> tuple[list[Picture], list[str]]:
     """Draw each figure that a result supports; also give any warning about them."""
-    pictures = []
-    with font_notes() as notes:
+    pictures, faults = [], []
+    with drawing_alone() as notes:
         for kind, draw in figures_of(result).items():
             figure = Figure(figsize=FIGURE_SIZE, layout="compressed")
             try:
                 draw(result, figure.add_subplot())
+                maps = [ax for ax in figure.axes if ax.get_gid() == MAP]
+                for ax in maps:
+                    backdrop.draw(ax, crs)
+                caption = (inspect.getdoc(draw) or kind).partition("\n")[0]
+                pictures.append(Picture(kind, caption, bool(maps), as_png(figure)))
             except AnalysisError:
                 continue
-            maps = [ax for ax in figure.axes if ax.get_gid() == MAP]
-            for ax in maps:
-                backdrop.draw(ax, crs)
-            caption = (inspect.getdoc(draw) or kind).partition("\n")[0]
-            pictures.append(Picture(kind, caption, bool(maps), as_png(figure)))
+            except Exception as error:  # the results are worth more than one of their figures
+                faults.append(f"The figure {kind!r} was not drawn. {describe_fault(error)}")
     leading = digest_of(result).figure
-    return sorted(pictures, key=lambda picture: picture.kind != leading), notes
+    return sorted(pictures, key=lambda picture: picture.kind != leading), notes + faults
 
 
 def as_png(figure: Figure) -> bytes:
@@ -74,10 +78,10 @@ def as_png(figure: Figure) -> bytes:
 
 
 @contextmanager
-def font_notes() -> Iterator[list[str]]:
-    """Turn matplotlib's warning for each missing letter into one sentence; pass others on."""
+def drawing_alone() -> Iterator[list[str]]:
+    """Draw in one thread at a time, and turn the warnings of missing letters into one sentence."""
     notes: list[str] = []
-    with warnings.catch_warnings(record=True) as caught:
+    with _ONE_AT_A_TIME, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "|".join(_FONT_WARNINGS))
         yield notes
     for each in caught:

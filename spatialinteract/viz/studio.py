@@ -23,7 +23,7 @@ _MOST_BYTES = 200_000_000  # a larger result is quicker to draw than to copy
 
 
 class Studio:
-    """Draws results in turn. Whatever it cannot draw is drawn here, where any error then shows."""
+    """Draws results in turn. Whatever cannot be sent to the second process is drawn here."""
 
     def __init__(self) -> None:
         self._process = subprocess.Popen(

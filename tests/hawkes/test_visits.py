@@ -14,7 +14,7 @@ from spatialinteract.core.inference import holm
 from spatialinteract.hawkes import simulate_hawkes
 from spatialinteract.hawkes.events import DAY_TICKS, events_of
 from spatialinteract.hawkes.visits.counts import AFTER, BEFORE, count_meetings, visits_of
-from spatialinteract.hawkes.visits.verdict import judge, weighted_holm
+from spatialinteract.hawkes.visits.verdict import judge
 
 HOUR = DAY_TICKS // 24
 NAMED = {scenario.name: scenario for scenario in SCENARIOS}
@@ -66,7 +66,7 @@ def test_counts_equal_a_direct_count(survey_of, hours, window, pause):
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=8).map(np.array))
 def test_equal_weights_give_holm(p):
-    np.testing.assert_allclose(weighted_holm(p, np.full(len(p), 0.5)), holm(p), atol=1e-15)
+    np.testing.assert_allclose(holm(p, np.full(len(p), 0.5)), holm(p), atol=1e-15)
 
 
 def verdict_on(survey, species):

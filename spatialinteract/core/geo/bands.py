@@ -1,5 +1,6 @@
 """Reading a block of a raster file's band, as true values with NaN for no data."""
 
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -9,11 +10,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import rasterio
-from rasterio.errors import RasterioError
+from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.windows import Window
 
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.errors import InputError
+from spatialinteract.core.geo.grid import RASTERIO_WARNINGS
 
 _Stored: TypeAlias = tuple[Any, list[Bools]]  # a block as the file holds it, and its masks
 
@@ -67,7 +69,7 @@ class Band:
     def _stored(self, window: Window) -> _Stored:
         # Opened per block: safe in threads, easy to pickle, and no handle stays open on Windows.
         try:
-            with rasterio.open(self.address) as raster:
+            with open_raster(self.address) as raster:
                 cells = raster.read(self.band, window=window)
                 masks = [raster.read_masks(self.band, window=window) == 0] if self.masked else []
                 if self.alpha is not None:
@@ -87,3 +89,12 @@ def _covered(tiles: list[tuple[float, ...]], window: Window) -> Bools:
         edges = [max(0, round(edge)) for edge in (y, y + height, x, x + width)]
         covered[edges[0] : edges[1], edges[2] : edges[3]] = True
     return covered
+
+
+def open_raster(address: str | Path) -> rasterio.DatasetReader:
+    """Open a raster, in any thread, without rasterio's warning that it has no position."""
+    with (
+        RASTERIO_WARNINGS,
+        warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
+    ):
+        return rasterio.open(address)

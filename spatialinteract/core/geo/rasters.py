@@ -1,7 +1,6 @@
 """Turning a user's raster, on disk or in memory, into a surface."""
 
 import sqlite3
-import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import closing, contextmanager
 from functools import lru_cache
@@ -13,11 +12,11 @@ import rasterio
 import xarray as xr
 from pyproj import CRS
 from rasterio.enums import ColorInterp, MaskFlags
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
+from rasterio.errors import RasterioError
 
 from spatialinteract.core.errors import InputError, listing
 from spatialinteract.core.files import PathLike, existing_part
-from spatialinteract.core.geo.bands import Band
+from spatialinteract.core.geo.bands import Band, open_raster
 from spatialinteract.core.geo.class_names import read_class_names
 from spatialinteract.core.geo.crs import LOCAL, WGS84, parse_crs, same_crs
 from spatialinteract.core.geo.grid import Grid
@@ -65,10 +64,7 @@ def as_surface(source: SurfaceLike) -> xr.DataArray:
 @contextmanager
 def _opened(address: str, path: Path) -> Iterator[rasterio.DatasetReader]:
     try:
-        with (
-            warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning),
-            rasterio.open(address) as raster,
-        ):
+        with open_raster(address) as raster:
             yield raster
     except RasterioError as error:
         raise InputError(f"Cannot read '{path}' as a raster ({error}). Give a GeoTIFF.") from None

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from spatialinteract.core.arrays import Bools, Floats
-from spatialinteract.core.inference import SIGNIFICANCE
+from spatialinteract.core.inference import SIGNIFICANCE, holm
 from spatialinteract.hawkes.visits.counts import AFTER, BEFORE, CONTROLS, EARLIER, LATER, Meetings
 
 LEAST_VISITS = 30
@@ -93,28 +93,10 @@ def judge(meetings: Meetings, visits: Floats) -> Verdicts:
         expected=expected[BEFORE],
         ratio_before=_divide(observed[AFTER], expected[AFTER], np.nan),
         p=p,
-        p_adjusted=weighted_holm(p, weights),
-        p_associated=weighted_holm(p_excess, weights),
+        p_adjusted=holm(p, weights),
+        p_associated=holm(p_excess, weights),
         reason=reason,
     )
-
-
-def weighted_holm(p: Floats, weights: Floats) -> Floats:
-    """Adjust p-values that share the level in proportion to their weights (Holm 1979).
-
-    Examples
-    --------
-    >>> weighted_holm(np.array([0.01, 0.01, np.nan]), np.array([1, 0.1, 1])).round(3).tolist()
-    [0.011, 0.011, nan]
-    """
-    tested = np.isfinite(p)
-    shares, scaled = weights[tested], p[tested] / weights[tested]
-    order = np.argsort(scaled)
-    remaining = np.cumsum(shares[order][::-1])[::-1]
-    scaled[order] = np.minimum(np.maximum.accumulate(scaled[order] * remaining), 1)
-    adjusted = np.full(p.shape, np.nan)
-    adjusted[tested] = scaled
-    return adjusted
 
 
 def _contrast(meetings: Meetings, weights: dict[int, float]) -> Floats:

@@ -19,6 +19,7 @@ from spatialinteract.core.geo.crs import CrsLike, describe_crs
 from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.result import announce
 from spatialinteract.core.units import Duration, to_seconds
+from spatialinteract.core.visits import starts_visit
 from spatialinteract.io.attributes import join_columns, plain_text, row_hashes, take_attributes
 from spatialinteract.io.cameras import operation
 from spatialinteract.io.cameras.clocks import survey_zone, time_and_clock
@@ -155,8 +156,7 @@ def read_cameras(
         ledger.drop(rows, reason)
     detections = survey.detections
     if gap is not None:
-        times = detections.groupby(["station", "species", "individual"], dropna=False)["time"]
-        in_burst = (times.diff().dt.total_seconds() < gap).to_numpy()
+        in_burst = ~starts_visit(detections, gap)
         ledger.drop(detections.index[in_burst].to_numpy(), NOT_INDEPENDENT)
         detections = detections[~in_burst]
     dropped = Ledger.joined([ledger, *others]).dropped()

@@ -13,6 +13,10 @@ from spatialinteract.core.errors import OutputError, SpatialInteractError, listi
 _SIDECARS = (".aux.xml", ".ovr", "-wal", "-shm")
 
 
+class _NotUndoneError(Exception):
+    """Some files were moved, and could not be moved back."""
+
+
 def check_replaceable(
     targets: Iterable[Path], *, overwrite: bool, inputs: Collection[Path] = ()
 ) -> None:
@@ -45,7 +49,7 @@ def staged(
     """
     # Not mkdtemp: on Windows, files would keep that folder's private rights after moving.
     scratch = folder / f".unfinished-{secrets.token_hex(4)}"
-    is_new = not os.path.lexists(folder)
+    is_new, stranded = not os.path.lexists(folder), False
     try:
         (scratch / "new").mkdir(parents=True)
         yield scratch / "new"
@@ -61,7 +65,14 @@ def staged(
             for path in dict.fromkeys(leaving)
             if path.is_file() and not _is_among(path, inputs)
         ]
-        _move_all([(path, scratch / f"old-{index}") for index, path in enumerate(old)] + moves)
+        _move_all([(path, scratch / "earlier" / path.relative_to(folder)) for path in old] + moves)
+    except _NotUndoneError as error:
+        stranded = True
+        raise OutputError(
+            f"Cannot write to '{folder}', nor put it back as it was: {error}. No earlier result is "
+            f"lost: any that are missing lie in '{scratch / 'earlier'}'. Close the files in other "
+            "programs, and then move those back or run again with `overwrite=True`."
+        ) from None
     except OSError as error:
         if isinstance(error, SpatialInteractError):
             raise
@@ -70,7 +81,7 @@ def staged(
             "space and your rights, and close the files in other programs."
         ) from None
     finally:
-        shutil.rmtree(scratch, ignore_errors=True)
+        shutil.rmtree(scratch / "new" if stranded else scratch, ignore_errors=True)
         if is_new:
             with suppress(OSError):
                 folder.rmdir()  # succeeds only if nothing arrived
@@ -78,7 +89,13 @@ def staged(
 
 def _inside(folder: Path, names: Iterable[str]) -> list[Path]:
     paths = (folder / name for name in names)
-    return [path for path in paths if path.resolve().is_relative_to(folder.resolve())]
+    return [
+        path
+        for path in paths
+        if path.is_relative_to(folder)
+        and ".." not in path.relative_to(folder).parts
+        and path.resolve().is_relative_to(folder.resolve())
+    ]
 
 
 def _is_among(path: Path, others: Collection[Path]) -> bool:
@@ -93,7 +110,21 @@ def _move_all(moves: list[tuple[Path, Path]]) -> None:
             started.append((source, target))
             source.replace(target)
     except BaseException:
-        for source, target in reversed(started):
-            if not source.exists():
-                target.replace(source)
+        _undo(started)
         raise
+
+
+def _undo(moves: list[tuple[Path, Path]]) -> None:
+    """Move back each file that can be, whatever becomes of the others."""
+    stuck = []
+    for source, target in reversed(moves):
+        try:
+            # Only the last move can have failed, which leaves its source where it was.
+            if target.exists() and not (source.exists() and (source, target) == moves[-1]):
+                target.replace(source)
+        except OSError:
+            stuck.append(source.name)
+        except KeyboardInterrupt:
+            raise _NotUndoneError("that was interrupted") from None
+    if stuck:
+        raise _NotUndoneError(f"{listing(dict.fromkeys(stuck), 3)} cannot be moved")

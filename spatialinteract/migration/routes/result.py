@@ -105,7 +105,6 @@ class Corridors(Result):
         use = table[table["part"].isin(USE_COLOURS) & (table["area_km2"] > 0)].drop(columns="level")
         route = table[table["part"] == "route"].drop(columns="least_animals")
         outline = make_layer(route, [self.polygon()], crs, title="Route", dashed=True)
-        outline.attrs["hidden"] = True  # on a web map it would only double the edge of low use
         return {
             "corridors.csv": table,
             "corridors.gpkg": make_layer(

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from spatialinteract.core.data.track import Track
 from spatialinteract.movement.fit import Search, select_model
+from spatialinteract.movement.residency import NO_PLATEAU
 from spatialinteract.movement.stays.divide import StayOptions, divide_track
 from spatialinteract.movement.stays.itinerary import Itinerary, Stay, is_undivided
 
@@ -43,6 +44,6 @@ def with_verdict(
         centres = itinerary.centres or {1: track.xy.mean(axis=0)}
         return Itinerary(track, (Stay(1, 0, len(track) - 1),), centres, "resident")
     least = _STAYS_TO_SHOW_WANDERING * (options or StayOptions()).seconds
-    if "no plateau" in fit.reason and track.t[-1] - track.t[0] >= least:
+    if NO_PLATEAU in fit._doubts and track.t[-1] - track.t[0] >= least:
         return replace(itinerary, tactic="nomad")
     return itinerary

@@ -26,7 +26,7 @@ from spatialinteract.covariates.dated import DatedLike
 from spatialinteract.covariates.stack import LabelsLike
 from spatialinteract.interaction.options import Screen
 from spatialinteract.interaction.patterns.point_sets import Points
-from spatialinteract.interaction.screening import nothing_left, screen_by_range, without_count
+from spatialinteract.interaction.screening import kind_of, nothing_left, screen_by_range
 from spatialinteract.steps.choices import UsedSteps, covariate_notes, read_animals
 from spatialinteract.steps.reactions.options import ROWS, ReactionOptions, read_max_shift
 from spatialinteract.steps.reactions.result import Reactions
@@ -297,7 +297,7 @@ def _test_notes(
 
 
 def _skipped_notes(reasons: list[str]) -> Iterator[str]:
-    plain = [without_count(reason) for reason in reasons]
+    plain = [kind_of(reason) for reason in reasons]
     if plain:
         why = " ".join(pd.Series(plain).value_counts().index[:_MOST_REASONS])
         yield f"Some directions were not tested, and are listed as skipped. {why}"
