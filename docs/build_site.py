@@ -24,7 +24,7 @@ CONTENTS = {
     "Notebooks": "notebooks/collars notebooks/migrants notebooks/predator-and-prey "
     "notebooks/cameras",
     "Running": "study-file report-and-map outputs qgis cluster performance",
-    "Reference": "api/index CHANGELOG plugins architecture CONTRIBUTING outside-data",
+    "Reference": "api/index CHANGELOG conventions plugins architecture CONTRIBUTING outside-data",
 }
 SETTINGS = {
     "project": "spatialinteract",

@@ -10,6 +10,14 @@ import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
 
+SLOW_FIXTURES = {"shared", "browser", "cluster", "lacking"}
+
+
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES.intersection(getattr(item, "fixturenames", ())):
+            item.add_marker("slow")
+
 
 @pytest.fixture(scope="session")
 def shared():
@@ -131,3 +139,13 @@ def visit(browser):
     yield open_file
     page.close()
     assert page.problems == []
+
+
+@pytest.fixture
+def beside_data(tmp_path, data, monkeypatch):
+    from matplotlib import pyplot
+
+    shutil.copytree(data, tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    yield tmp_path
+    pyplot.close("all")

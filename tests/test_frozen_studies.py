@@ -20,6 +20,8 @@ RELEASE_0_2 = Path(__file__).with_name("release_0_2")
 STORED = RELEASE_0_2 / "stored"
 PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()
 
+pytestmark = pytest.mark.slow
+
 # The stored columns that a correction in the changelog has changed, by file.
 CORRECTED = {}
 

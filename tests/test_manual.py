@@ -1,21 +1,22 @@
-"""The manual's examples and the notebooks run as they are written."""
+"""The manual's examples run as they are written, and print what it shows."""
 
 import re
 import shlex
-import shutil
 import tomllib
+from decimal import Decimal
 from pathlib import Path
 
-import nbformat
 import pytest
-from matplotlib import pyplot
-from nbclient import NotebookClient
 
 import spatialinteract as si
 from spatialinteract.toolbox.study import read_study
 
 ROOT = Path(__file__).resolve().parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXAMPLE = re.compile(
+    r"^```python\n(?P<code>.*?)^```\n(?:\n```text\n(?P<shown>.*?)^```\n)?", re.MULTILINE | re.DOTALL
+)
+NUMBER = re.compile(r"(?<![\w.])-?\d+(?:,\d{3})*(?:\.\d+)?(?:e[-+]\d+)?")
 
 
 def blocks(page, language):
@@ -33,24 +34,44 @@ def commands(page):
     ]
 
 
-@pytest.fixture
-def beside_data(tmp_path, data, monkeypatch):
-    shutil.copytree(data, tmp_path / "data")
-    monkeypatch.chdir(tmp_path)
-    yield tmp_path
-    pyplot.close("all")
+def split_at_numbers(text):
+    """Give a text's words, and its numbers with the value of each one's last digit."""
+    written = NUMBER.findall(text)
+    steps = [10.0 ** Decimal(each.replace(",", "")).as_tuple().exponent for each in written]
+    return NUMBER.sub("#", text).split(), [float(each.replace(",", "")) for each in written], steps
 
 
+def assert_same_print(printed, shown):
+    """Another machine may round a last digit the other way."""
+    (words, numbers, _), (shown_words, shown_numbers, steps) = map(
+        split_at_numbers, (printed, shown)
+    )
+    assert words == shown_words
+    for number, wanted, step in zip(numbers, shown_numbers, steps, strict=True):
+        assert number == pytest.approx(wanted, abs=1.01 * step * (step != 1), rel=0.01), printed
+
+
+def test_a_printed_result_that_differs_is_caught():
+    assert_same_print("5.13 km2 of 1,200", "5.12 km2  of 1,200")
+    for other in ("5.32 km2 of 1,200", "5.12 m2 of 1,200", "5.12 km2 of 1,300"):
+        with pytest.raises(AssertionError):
+            assert_same_print(other, "5.12 km2 of 1,200")
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
 )
-def test_python_examples_run(page, beside_data):
+def test_python_examples_print_what_the_page_shows(page, beside_data, capsys):
     namespace = {}
-    for block in blocks(page, "python"):
-        exec(compile(block, page.name, "exec"), namespace)
-    assert "si" in namespace
+    for example in EXAMPLE.finditer(page.read_text("utf-8")):
+        exec(compile(example["code"], page.name, "exec"), namespace)
+        printed = capsys.readouterr().out
+        if example["shown"] is not None:
+            assert_same_print(printed, example["shown"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if commands(page)], ids=lambda page: page.name
 )
@@ -77,21 +98,3 @@ def test_the_version_is_the_same_everywhere():
 def test_links_lead_somewhere(page):
     links = re.findall(r"\]\((?!https?:|#)([^)#]+)", page.read_text("utf-8"))
     assert [link for link in links if not (page.parent / link).exists()] == []
-
-
-@pytest.mark.parametrize(
-    "path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.stem
-)
-def test_notebooks_are_stored_with_results_and_run(path, beside_data, monkeypatch):
-    monkeypatch.delenv("MPLBACKEND")
-    notebook = nbformat.read(path, as_version=4)
-    assert all(cell.execution_count for cell in notebook.cells if cell.cell_type == "code")
-    (beside_data / "notebooks").mkdir()
-    NotebookClient(notebook, timeout=600).execute(cwd=beside_data / "notebooks")
-    shown = {
-        kind
-        for cell in notebook.cells
-        for output in cell.get("outputs", [])
-        for kind in output.get("data", {})
-    }
-    assert {"text/html", "image/png"} <= shown

@@ -29,7 +29,9 @@ def members(name, kind):
         [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
     )
     for member in sorted({*fields, *(member for base in ours for member in vars(base))}):
-        if member.startswith("_") or (inherited and member in {*vars(si.Result), "settings"}):
+        own = member == "estimates" and member in fields  # older than that of every result
+        shared = inherited and member in {*vars(si.Result), "settings"} and not own
+        if member.startswith("_") or shared:
             continue
         value = getattr(kind, member, None)
         if inspect.isroutine(value) and callable(value):  # a cached property is no method

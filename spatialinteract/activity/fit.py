@@ -26,6 +26,7 @@ from spatialinteract.core.errors import (
     counted,
     listing,
 )
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.parallel import Seed, plain_seed
 from spatialinteract.core.result import Digest, Output, Result, announce, skipped_output
 from spatialinteract.core.sentences import MOST_FINDINGS
@@ -90,9 +91,10 @@ class DailyActivity(Result):
             **skipped_output(self.skipped),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the commonest species' peaks, and the pairs that overlap most and least."""
-        return self._peaks() + self._overlaps()
+        overlaps = led_by("other", self._overlaps())
+        return led_by("other", self._peaks(), 0 if overlaps else 1) + overlaps
 
     def _peaks(self) -> list[str]:
         commonest = self.species.nlargest(MOST_FINDINGS - 2, "detections")
@@ -128,7 +130,7 @@ class DailyActivity(Result):
 
     def _digest(self) -> Digest:
         pairs = [(row.a, row.b, f"{row.overlap:.0%} overlap") for row in self.overlap.itertuples()]
-        return Digest("meet", 40, (self._overlaps() or self._peaks())[:1], "same hours", pairs)
+        return Digest("meet", 40, self._headlines(), "same hours", pairs)
 
     def _brief(self) -> pd.DataFrame:
         return self.table.drop(columns=list(SMOOTHING), errors="ignore")

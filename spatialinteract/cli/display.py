@@ -54,11 +54,11 @@ def show_grouped_warnings(chapters: Sequence[Mapping[str, Any]]) -> None:
 
 def show_answers(chapters: Sequence[Mapping[str, Any]]) -> None:
     """Print what a study found, as its report opens."""
-    from spatialinteract.viz.opening import answers
+    from spatialinteract.viz.opening import answers, leading
 
     for chapter in chapters:
         if chapter.get("is_input"):
-            say(f"\n{chapter['results'][0]['findings'][0]}")
+            say(f"\n{' '.join(leading(chapter['results'][0]))}")
             show_reading(chapter["results"][0]["settings"], brief=True)
     for answer in answers(chapters):
         say(f"\n{answer.heading}")

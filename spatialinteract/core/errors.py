@@ -5,6 +5,7 @@ from collections.abc import Collection, Iterable
 from itertools import islice
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 
 class SpatialInteractError(Exception):
@@ -21,6 +22,10 @@ class AnalysisError(SpatialInteractError, ValueError):
     Where several animals, pairs or stations are analysed, the one at fault is skipped with
     this message as its reason, and the rest go on.
     """
+
+
+class TermError(InputError, AnalysisError):
+    """These data cannot support a term of a formula. The fault may be the user's or the data's."""
 
 
 class OutputError(SpatialInteractError, OSError):
@@ -120,3 +125,26 @@ def describe_fault(error: Exception) -> str:
         f"An unexpected {type(error).__name__} was raised{place} ({error}). That is a fault of the "
         "program or of a plug-in: please report it, with run.json."
     )
+
+
+def as_list(given: Any) -> list[Any]:
+    """Take one name, several or None as a list without repeats.
+
+    Examples
+    --------
+    >>> as_list("fox"), as_list(["fox", "hare", "fox"]), as_list(None)
+    (['fox'], ['fox', 'hare'], [])
+    """
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        return [] if given is None else [given]
+    return list(dict.fromkeys(given))
+
+
+def check_percentage(option: str, level: Any, *, whole: bool = False) -> None:
+    """Refuse a level that is no percentage, or is 100 where nothing holds the `whole`."""
+    check_positive(option, level)
+    if not (1 <= level < 100 or (whole and level == 100)):
+        most = "100" if whole else "below 100"
+        raise InputError(
+            f"{as_option(option)} is a percentage from 1 to {most}, such as 95, not {level:g}."
+        )

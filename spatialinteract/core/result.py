@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from html import escape
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple, TypeAlias, TypeVar
 
@@ -17,11 +18,14 @@ if TYPE_CHECKING:
     import pandas as pd
     import xarray as xr
 
+    from spatialinteract.core.findings import Finding
+
 Output: TypeAlias = "pd.DataFrame | gpd.GeoDataFrame | xr.DataArray"
 Member = TypeVar("Member")
 AnyResult = TypeVar("AnyResult", bound="Result")
 
 _ROWS_SHOWN = 40
+_MUTABLE = frozenset(("DataFrame", "GeoDataFrame", "Series", "DataArray", "ndarray"))
 
 
 class Named(Mapping[str, Member]):
@@ -107,6 +111,7 @@ class Result(ABC):
     title: ClassVar[str] = "Result"
     description: ClassVar[str] = ""
     references: ClassVar[tuple[str, ...]] = ()
+    _guards_tables: ClassVar[bool] = True  # not so for inputs, which are large, and the user's
 
     settings: Mapping[str, Any] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
@@ -128,9 +133,14 @@ class Result(ABC):
         may be the user's text: the writer makes it a safe and distinct file name.
         """
 
+    @cached_property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each replicate and quantity that can be compared; empty if there is none."""
+        return estimates_of(self)
+
     def findings(self) -> list[str]:
         """State each finding in a plain sentence, with its uncertainty."""
-        return []
+        return [finding.sentence for finding in self._findings()]
 
     def plot(self, *, kind: str | None = None, ax: Any = None, **options: Any) -> Any:
         """Draw one of its figures and return the axes, as `spatialinteract.plot` does."""
@@ -144,8 +154,30 @@ class Result(ABC):
         """The columns of `table` that fit a terminal or a printed page."""
         return self.table
 
+    def _estimates(self) -> list[pd.DataFrame]:
+        """Its estimates, as `estimate_table` makes them."""
+        return []
+
+    def _findings(self) -> Iterable[Finding]:
+        return ()
+
+    def _headlines(self) -> list[str]:
+        return [each.sentence for each in findings_of(self) if each.role == "headline"]
+
     def _digest(self) -> Digest:
-        return Digest("other", 90, self.findings()[:1])
+        return Digest("other", 90, self._headlines())
+
+    if not TYPE_CHECKING:  # a checker would then let any name pass
+
+        def __getattribute__(self, name: str) -> Any:
+            # What a result stores is handed out as a copy, so that no caller can change it.
+            value = object.__getattribute__(self, name)
+            if type(value).__name__ not in _MUTABLE or not type(self)._guards_tables:
+                return value
+            stored = name in object.__getattribute__(self, "__dict__")
+            return (
+                value.copy() if stored and (hasattr(value, "columns") or name[0] != "_") else value
+            )
 
     def __repr__(self) -> str:
         table = self._brief().to_string(
@@ -171,11 +203,43 @@ class Tabulated(Result):
     @property
     def table(self) -> pd.DataFrame:
         """A copy of the main figures, which the class describes."""
-        return self._table.copy()
+        return self._table
 
     def outputs(self) -> dict[str, Output]:
         """List the table."""
         return {self._file: self.table}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class ByAnimal(Result, Named[AnyResult]):
+    """A result that holds one for each animal, and lists the animals that it ``skipped``."""
+
+    _parts: Mapping[str, AnyResult]
+    skipped: pd.DataFrame
+
+    def _members(self) -> Mapping[str, AnyResult]:
+        return self._parts
+
+
+def findings_of(result: Result) -> list[Finding]:
+    """Give a result's findings as data. Those of a plug-in are its sentences."""
+    from spatialinteract.core.findings import led_by
+
+    if type(result).findings is Result.findings:
+        return list(result._findings())
+    return led_by("other", result.findings())
+
+
+def estimates_of(result: Result) -> pd.DataFrame:
+    """Give a result's estimates as one table."""
+    import pandas as pd
+
+    from spatialinteract.core.estimates import ESTIMATE_COLUMNS
+
+    if not (parts := [part for part in result._estimates() if len(part)]):
+        return pd.DataFrame(columns=ESTIMATE_COLUMNS)
+    table = pd.concat(parts, ignore_index=True)
+    return table[[*table.columns.drop(list(ESTIMATE_COLUMNS)), *ESTIMATE_COLUMNS]]
 
 
 def digest_of(result: Result) -> Digest:

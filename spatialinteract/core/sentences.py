@@ -47,7 +47,7 @@ def rounded(value: float, digits: int = 2) -> str:
     ('12,000', '0.0046', '37.4')
     """
     near = float(f"{value:.{digits}g}")
-    return f"{near:,.0f}" if abs(near) >= 100 else f"{near:g}"
+    return f"{near:,.0f}" if 100 <= abs(near) < 1e12 else f"{near:g}"
 
 
 def group_notes(notes: Iterable[tuple[str, str]], prefix: str = "") -> list[str]:
@@ -81,3 +81,46 @@ def report_skipped(answers: Mapping[str, object], skipped: Mapping[str, str]) ->
     if not answers:
         raise AnalysisError(" ".join(["No animal can be analysed.", *group_notes(skipped.items())]))
     return group_notes(skipped.items(), "Skipped ")
+
+
+def joined(names: Iterable[object], word: str = "and", most: int = 8) -> str:
+    """List names in a sentence, without quotes.
+
+    Examples
+    --------
+    >>> joined("abc"), joined("abcd", "or", most=3)
+    ('a, b and c', 'a, b or 2 more')
+    """
+    shown = [str(name) for name in names]
+    if len(shown) > most:
+        shown[most - 1 :] = [f"{len(shown) - most + 1:,} more"]
+    return f"{', '.join(shown[:-1])} {word} {shown[-1]}" if len(shown) > 1 else "".join(shown)
+
+
+def describe_p(p: float) -> str:
+    """Write a p-value.
+
+    Examples
+    --------
+    >>> describe_p(0.0123), describe_p(2e-7)
+    ('p = 0.012', 'p < 0.001')
+    """
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def percent(share: float) -> str:
+    """Write a share, never rounding it to none or all.
+
+    Examples
+    --------
+    >>> percent(0.417), percent(0.0042), percent(0.998)
+    ('42%', '0.42%', 'over 99%')
+    """
+    if 0.995 <= share < 1:
+        return "over 99%"
+    return f"{share:.0%}" if share >= 0.095 else f"{rounded(100 * share)}%"
+
+
+def metres(distance: float) -> str:
+    """Write a distance."""
+    return f"{rounded(distance)} m"

@@ -2,22 +2,32 @@
 
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from spatialinteract.core.arrays import Floats
-from spatialinteract.core.errors import AnalysisError, InputError, listing
+from spatialinteract.core.arrays import Bools, Floats
+from spatialinteract.core.errors import AnalysisError, InputError, TermError, listing
 from spatialinteract.covariates.expressions import Scales, Values, evaluate, names_in
-from spatialinteract.covariates.formula import Categorical, Factor, Smooth, Term
+from spatialinteract.covariates.formula import (
+    Categorical,
+    Factor,
+    Numeric,
+    Smooth,
+    Term,
+    covariates_in,
+)
 from spatialinteract.covariates.splines import spline_basis
 
 Labels: TypeAlias = Mapping[str, Mapping[float, str]]
 
+INTERCEPT = "(Intercept)"
+PER_UNIT, PER_SD = "per unit", "per sd"
 MOST_CLASSES = 50
+_FEW_VALUES = range(3, 16)  # whole numbers that may be class codes
 _MOST_COLUMNS = 200
 
 
@@ -106,6 +116,35 @@ class Design:
             if isinstance(term[0], Spline)
         ]
 
+    @property
+    def references(self) -> dict[str, str]:
+        """The class that each covariate's others are compared with."""
+        bases = (basis for term in self.terms for basis in term if isinstance(basis, Indicators))
+        return {basis.expression: basis.reference for basis in bases if basis.reference}
+
+    @property
+    def of_classes(self) -> Bools:
+        """Mark the columns that involve a class."""
+        return np.array([_has(term, Indicators) for term in self.column_terms], dtype=bool)
+
+    @property
+    def column_terms(self) -> list[tuple[Basis, ...]]:
+        """The term of each column."""
+        return [term for term in self.terms for _ in _crossed_names(term)]
+
+    def column_scales(self, measure: str = PER_UNIT) -> list[str]:
+        """Say what each coefficient is for: a `measure` of a number, or a contrast of classes."""
+        return [_scale_of(term, measure) for term in self.column_terms]
+
+    def settings(self, spell: Callable[[str], str] = str) -> dict[str, Any]:
+        """Describe the terms as plain values, with each name as the user would `spell` it."""
+        return {
+            "terms": [spell(name) for name in self.names],
+            "references": {spell(name): label for name, label in self.references.items()},
+            "knots": {spell(each.expression): each.knots.tolist() for each, _ in self.splines},
+            "scales": {spell(name): list(pair) for name, pair in self.scales.items()},
+        }
+
     def matrix(self, values: Values) -> Floats:
         """Give (columns, cells): one row for each of `names`."""
         matrix = np.empty((len(self.names), len(next(iter(values.values())))))
@@ -120,6 +159,34 @@ class Design:
 
 def _crossed_names(term: tuple[Basis, ...]) -> list[tuple[str, ...]]:
     return list(product(*(basis.names for basis in term)))
+
+
+def _has(term: tuple[Basis, ...], kind: type) -> bool:
+    return any(isinstance(basis, kind) for basis in term)
+
+
+def _scale_of(term: tuple[Basis, ...], measure: str) -> str:
+    if _has(term, Spline):
+        return "spline"
+    others = [b.reference for b in term if isinstance(b, Indicators) and b.reference is not None]
+    parts = [measure] * _has(term, Plain) + [f"against {':'.join(others)}"] * bool(others)
+    return ", ".join(parts) or "class"
+
+
+def code_notes(
+    terms: list[Term], seen: Sequence[Values], spell: Callable[[str], str] = str
+) -> Iterator[str]:
+    """Warn of covariates that look like class codes, and were fitted as numbers."""
+    for name in covariates_in(terms):
+        if any(Numeric(name) in term for term in terms):
+            values = np.concatenate([each[name] for each in seen])
+            distinct = np.unique(values)
+            few = len(distinct) in _FEW_VALUES and 2 * len(distinct) <= len(values)
+            if few and (distinct == distinct.round()).all():
+                yield (
+                    f"{spell(name)!r} takes only {len(distinct)} whole values and was fitted as a "
+                    f"number. If they are class codes, write C({spell(name)}) in the formula."
+                )
 
 
 def class_label(expression: str, code: float, labels: Labels) -> str:
@@ -193,7 +260,7 @@ def _indicators(
         codes.setdefault(class_label(name, code, labels), []).append(code)
     if not 2 <= len(codes) <= MOST_CLASSES:
         found = "only one class" if len(codes) < 2 else f"over {MOST_CLASSES} classes"
-        raise AnalysisError(
+        raise TermError(
             f"C({name}) has {found} where the animals are. Leave it out, merge classes by their "
             "labels or, if it is a measurement, write it without C()."
         )

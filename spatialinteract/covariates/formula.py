@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -72,6 +73,18 @@ def covariates_in(terms: list[Term]) -> list[str]:
         for name in expressions.names_in(factor.expression)
     )
     return list(dict.fromkeys(names))
+
+
+def with_classes(terms: list[Term], labelled: Collection[str]) -> list[Term]:
+    """Take each covariate that has labels as classes, wherever it stands alone."""
+    bare: dict[Factor, Factor] = {Numeric(name): Categorical(name) for name in labelled}
+    return list(dict.fromkeys(tuple(bare.get(part, part) for part in term) for term in terms))
+
+
+def class_expressions(terms: list[Term]) -> list[str]:
+    """List the expressions that give classes."""
+    factors = (factor for term in terms for factor in term)
+    return list(dict.fromkeys(f.expression for f in factors if isinstance(f, Categorical)))
 
 
 def _replace(text: str, old: str, new: str) -> str:

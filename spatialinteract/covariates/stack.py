@@ -34,12 +34,10 @@ from spatialinteract.core.geo.surface import (
 from spatialinteract.core.parallel import checkpoint
 from spatialinteract.covariates.design import Labels
 from spatialinteract.covariates.formula import (
-    Categorical,
-    Factor,
-    Numeric,
     Term,
     covariates_in,
     parse_formula,
+    with_classes,
 )
 
 LabelsLike: TypeAlias = Mapping[str, TablePath | Mapping[float, str]]
@@ -180,12 +178,17 @@ class Covariates:
                 f"{listing(self.names, 20)}. Check the spelling, or add the covariate."
             )
 
+    def class_labels(self, given: LabelsLike | None) -> Labels:
+        """Name the rasters' classes: as given, or else as their attribute tables do."""
+        own = {name: each.surface.encoding.get("labels") for name, each in self.rasters.items()}
+        named = {name: labels for name, labels in own.items() if labels}
+        return read_labels({**named, **(given or {})}, self.rasters)
+
     def with_formula(self, formula: str | None, labels: LabelsLike | None) -> Predictors:
         """Check a formula, by default the sum of all. A covariate with labels holds classes."""
-        classes = read_labels(labels, self.rasters)
+        classes = self.class_labels(labels)
         formula = " + ".join(self.names) if formula is None else formula
-        bare: dict[Factor, Factor] = {Numeric(name): Categorical(name) for name in classes}
-        terms = [tuple(bare.get(part, part) for part in term) for term in parse_formula(formula)]
+        terms = with_classes(parse_formula(formula), classes)
         self.check_known(covariates_in(terms))
         return Predictors(self, formula, terms, classes)
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.arrays import Floats
+from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.parallel import Seed, checkpoint, parallel_map, spawn_seeds
 from spatialinteract.group.gathering import Group
 from spatialinteract.group.kalman import transitions
@@ -64,7 +65,8 @@ def check_spacing(
             "low": low,
             "high": high,
             "outside": (observed < low) | (observed > high),
-            "p": deviation_p(observed, curves),
+            "p": (p := deviation_p(observed, curves)),
+            "supported": p <= SIGNIFICANCE,
         }
     )
 

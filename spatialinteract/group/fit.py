@@ -28,7 +28,9 @@ from spatialinteract.group.sampling.samplers import GroupModel
 
 _MOST_INSIDE = 0.1  # of the distances seen, the share that error might put inside a hard core
 _MOST_ITERATIONS = 2_000_000
-_K_STAR_COLUMNS = ["model", "distance_m", "observed", "simulated", "low", "high", "outside", "p"]
+_K_STAR_COLUMNS = [
+    *("model", "distance_m", "observed", "simulated", "low", "high", "outside", "p", "supported")
+]
 HardCoreRule: TypeAlias = Literal["estimate", "smallest"]
 
 

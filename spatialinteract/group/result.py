@@ -10,6 +10,7 @@ import pandas as pd
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.fixes import Fixes
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.parallel import Seed, spawn_seeds
@@ -113,7 +114,7 @@ class GroupMovement(Result):
             ),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State what the check says of each model, the distance of interaction and persistence."""
         rows = self.estimates[self.estimates["identified"]].set_index("parameter")
         findings = [describe_check(part) for _, part in self.k_star.groupby("model")]
@@ -131,7 +132,7 @@ class GroupMovement(Result):
                 f"An animal keeps its speed and heading for about {usual} "
                 f"(95% interval {least} to {most})."
             )
-        return findings
+        return led_by("response", findings)
 
     def _caveat(self) -> str:
         p = self.k_star.groupby("model")["p"].first()

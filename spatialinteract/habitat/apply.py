@@ -15,10 +15,10 @@ from spatialinteract.core.geo.regrid import choose_plane, move_area, outline
 from spatialinteract.core.result import announce
 from spatialinteract.covariates.cells import Cells
 from spatialinteract.covariates.formula import covariates_in
-from spatialinteract.covariates.stack import Covariates, LabelsLike, read_labels, read_pairs
+from spatialinteract.covariates.stack import Covariates, LabelsLike, read_pairs
 from spatialinteract.habitat.assembly import map_notes
 from spatialinteract.habitat.maps import predict
-from spatialinteract.habitat.models import given_model, with_own_labels
+from spatialinteract.habitat.models import given_model
 from spatialinteract.habitat.result import Selection
 from spatialinteract.overlay.uncertainty import Population, PopulationLike
 
@@ -75,7 +75,7 @@ def apply_rsf(
     opened = Covariates.open(covariates, distances, grid, cell)
     if not isinstance(coefficients, Mapping | pd.Series):
         coefficients = read_pairs(coefficients, "term", "estimate")  # type: ignore[assignment]
-    classes = read_labels(with_own_labels(labels, opened), opened.rasters)
+    classes = opened.class_labels(labels)
     terms, design, model = given_model(dict(coefficients), classes)  # type: ignore[arg-type]
     opened.check_known(covariates_in(terms))
     size = None if population is None else Population.of(population)

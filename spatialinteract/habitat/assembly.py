@@ -23,10 +23,10 @@ from spatialinteract.habitat.options import RsfOptions
 from spatialinteract.habitat.responses import find_axes
 from spatialinteract.habitat.result import Selection, Selections, crowding_note
 from spatialinteract.habitat.samples import Animal, Usage, draw_sample
+from spatialinteract.habitat.selected import POOLED, species_groups
 from spatialinteract.habitat.validation import validate_in_time, validate_on_animal
 from spatialinteract.overlay.uncertainty import Population
 
-POOLED = "all animals"
 _MUCH_EXTRAPOLATED = 0.2
 
 
@@ -59,14 +59,6 @@ def fit_animal(task: tuple[Animal, Usage], *, design: Design, options: RsfOption
     }
     folds = validate_in_time(sample, design, options) if options.validation == "time" else []
     return AnimalFit(found, np.array([habitat.min(axis=1), habitat.max(axis=1)]), summary, folds)
-
-
-def species_key(species: str | None, individuals: Mapping[str, Any]) -> str:
-    """Name a species' fit so that it cannot be taken for an animal's."""
-    key = species or POOLED
-    while key in individuals:
-        key += " (species)"
-    return key
 
 
 @dataclass(frozen=True)
@@ -110,7 +102,7 @@ class FittedAnimals:
         return Selections(
             summary=summary,
             validation=validation,
-            _animals={name: selections[name] for name in self.fits},
+            _parts={name: selections[name] for name in self.fits},
             _species={name: selections[name] for name in groups},
             skipped=skipped_table(self.skipped),
             _smooths=pd.DataFrame(smooths),
@@ -126,12 +118,8 @@ class FittedAnimals:
         )
 
     def _groups(self) -> dict[str, list[str]]:
-        """List each species' fitted animals. Where none has a species, all are pooled."""
-        groups: dict[str, list[str]] = {}
-        for name in self.fits:
-            if self.species[name] or not any(self.species.values()):
-                groups.setdefault(species_key(self.species[name], self.species), []).append(name)
         lone = len(self.fits) == 1 and POOLED not in self.populations
+        groups = species_groups(self.fits, self.species)
         return {key: names for key, names in groups.items() if not (lone and key == POOLED)}
 
     def _model(self, name: str, animals: list[str]) -> tuple[SelectionModel, Floats]:

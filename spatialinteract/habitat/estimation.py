@@ -10,9 +10,9 @@ from spatialinteract.core.errors import AnalysisError, listing
 from spatialinteract.core.units import M2_PER_KM2, describe_duration
 from spatialinteract.covariates.design import Design, Plain
 from spatialinteract.covariates.expressions import names_in
-from spatialinteract.covariates.splines import roughness
+from spatialinteract.covariates.slopes import Penalty, penalties_of, sandwich
 from spatialinteract.habitat.classifiers import fit_classifier
-from spatialinteract.habitat.likelihood import PenalisedOptimum, Penalty, SelectionLikelihood
+from spatialinteract.habitat.likelihood import PenalisedOptimum, SelectionLikelihood
 from spatialinteract.habitat.models import LinearModel, SelectionModel
 from spatialinteract.habitat.options import RsfOptions
 from spatialinteract.habitat.samples import Sample
@@ -123,32 +123,24 @@ def _correlation_notes(correlations: Floats, names: list[str], design: Design) -
 
 
 def _penalties(sample: Sample, design: Design, kept: Bools) -> list[Penalty]:
-    penalties = []
+    penalties = penalties_of(design, kept, sample.names)
     for spline, place in design.splines:
-        name = f"s({spline.expression})"
-        if not kept[place].all():
-            raise AnalysisError(f"{name!r} takes too few values for its knots. Use a plain term.")
         values = np.clip(sample.used[place.start], spline.knots[0], spline.knots[-1])
         if spline.penalty == 0 and not np.histogram(values, spline.knots)[0].all():
             raise AnalysisError(
-                f"A piece of {name!r} covers no fixes, so has no finite estimate (separation). "
-                "Move the knots, or leave the penalty to be chosen."
+                f"A piece of 's({spline.expression})' covers no fixes, so has no finite estimate "
+                "(separation). Move the knots, or leave the penalty to be chosen."
             )
-        matrix, inner = np.zeros((len(kept), len(kept))), slice(place.start + 1, place.stop)
-        matrix[inner, inner] = roughness(spline.knots)[1:-1, 1:-1]
-        penalties.append(Penalty(matrix[np.ix_(kept, kept)], spline.penalty))
     return penalties
 
 
 def _sandwich(bread: Floats, scores: Floats, t: Floats, block: float) -> tuple[Floats, float]:
     """Give the covariance over blocks of time counted from midnight UTC, and its freedom."""
-    starts = np.unique(t // block, return_index=True)[1]
-    if len(starts) < 2:
+    if (blocks := len(np.unique(t // block))) < 2:
         raise AnalysisError(
             f"Its fixes fall in one block of {describe_duration(block)}. Use shorter blocks."
         )
-    spread = bread @ np.add.reduceat(scores, starts, axis=1)
-    return spread @ spread.T * len(starts) / (len(starts) - 1), len(starts) - 1.0
+    return sandwich(bread, scores, t // block), blocks - 1.0
 
 
 def _per_km2(optimum: PenalisedOptimum, sample: Sample, options: RsfOptions) -> tuple[float, float]:

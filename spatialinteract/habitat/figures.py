@@ -22,7 +22,7 @@ def _shown(result: Selections | Selection, individual: str | None) -> Mapping[st
         return {result.name: result}
     if individual is not None:
         return {individual: result[individual]}
-    return result._species if len(result._animals) > 1 and result._species else result._animals
+    return result._species if len(result._parts) > 1 and result._species else result._parts
 
 
 @figure(Selections, "coefficients")
@@ -30,7 +30,7 @@ def _coefficients(result: Selections | Selection, ax: Any) -> Any:
     """Selection slopes with 95% intervals. To the right of zero is more use than availability."""
     fits = dict(result) if isinstance(result, Selections) else {result.name: result}
     if isinstance(result, Selections) and len(fits) > _MOST_ROWS:
-        fits = dict([*result._animals.items()][: _MOST_ROWS - 4] + [*result._species.items()][:4])
+        fits = dict([*result._parts.items()][: _MOST_ROWS - 4] + [*result._species.items()][:4])
     tables = [fit.table.set_index("term") for fit in fits.values()]
     names = next(iter(fits.values()))._prediction.design.names
     terms = [term for term in names if term in tables[0].index and not term.startswith("s(")]

@@ -9,7 +9,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
@@ -26,19 +25,17 @@ from spatialinteract.core.result import Result, announce
 from spatialinteract.core.sentences import report_skipped
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.covariates.cells import Cells
-from spatialinteract.covariates.design import Design, Indicators, build_design
+from spatialinteract.covariates.design import build_design, code_notes
 from spatialinteract.covariates.formula import (
-    Categorical,
-    Numeric,
     Smooth,
     Term,
+    class_expressions,
     covariates_in,
 )
 from spatialinteract.covariates.stack import Covariates, LabelsLike, Predictors
-from spatialinteract.habitat.assembly import FittedAnimals, fit_animal, species_key
+from spatialinteract.habitat.assembly import FittedAnimals, fit_animal
 from spatialinteract.habitat.availability import Domain, find_domain, read_boundaries
 from spatialinteract.habitat.classifiers import prepare_classifier
-from spatialinteract.habitat.models import with_own_labels
 from spatialinteract.habitat.options import (
     Availability,
     ModelName,
@@ -47,10 +44,9 @@ from spatialinteract.habitat.options import (
     Validation,
 )
 from spatialinteract.habitat.result import Selections
-from spatialinteract.habitat.samples import Animal, Usage, read_usage
+from spatialinteract.habitat.samples import Animal, read_usage
+from spatialinteract.habitat.selected import species_key
 from spatialinteract.overlay.uncertainty import Population, PopulationLike
-
-_FEW_VALUES = range(3, 16)  # whole numbers that may be class codes
 
 
 def fit_rsf(
@@ -162,7 +158,7 @@ def fit_rsf(
     tracks = tracks_of(fixes)
     fixes_crs = next(iter(tracks.values())).crs  # also that of polygons that state none
     opened = Covariates.open(covariates, distances, grid, cell, fixes_crs)
-    predictors = opened.with_formula(formula, with_own_labels(labels, opened))
+    predictors = opened.with_formula(formula, labels)
     classifier = prepare_classifier(model, seed)
     usual: Availability = "homerange" if available is None and classifier is None else "uniform"
     options = RsfOptions(
@@ -188,10 +184,10 @@ def fit_rsf(
         "model": str(model),
         "seed": plain_seed(seed),
         **options.settings,
-        **_design_settings(fitted.design),
+        **fitted.design.settings(),
     }
     notes += _method_notes(options, on_ranges=available is None or isinstance(available, Result))
-    notes += _code_notes(predictors.terms, [usage for _, usage in fitted.animals.values()])
+    notes += code_notes(predictors.terms, [usage.values for _, usage in fitted.animals.values()])
     return announce(replace(fitted, populations=sizes, settings=settings).result(notes, executor))
 
 
@@ -227,7 +223,7 @@ def _fit_animals(
     animals, map_cells = _lay_grid(
         tracks, domains, mapped, predictors.covariates, covariates_in(terms), crs
     )
-    categorical = [f.expression for term in terms for f in term if isinstance(f, Categorical)]
+    categorical = class_expressions(terms)
     usages = for_each(partial(read_usage, categorical=categorical), animals, "Reading covariates")
     offered = {e: set().union(*(u.classes[e] for u in usages.values())) for e in categorical}
     design = build_design(
@@ -301,17 +297,6 @@ def _describe(layer: LayerLike | None) -> str | None:
     return Path(layer).name if isinstance(layer, str | Path) else "polygons"
 
 
-def _design_settings(design: Design) -> dict[str, Any]:
-    bases = [basis for term in design.terms for basis in term]
-    return {
-        "references": {
-            b.expression: b.reference for b in bases if isinstance(b, Indicators) and b.reference
-        },
-        "knots": {spline.expression: spline.knots.tolist() for spline, _ in design.splines},
-        "scales": {name: list(pair) for name, pair in design.scales.items()},
-    }
-
-
 def _method_notes(options: RsfOptions, *, on_ranges: bool) -> Iterator[str]:
     if on_ranges and not options.has_range:
         yield (
@@ -327,14 +312,3 @@ def _method_notes(options: RsfOptions, *, on_ranges: bool) -> Iterator[str]:
             "Block standard errors run too narrow on real tracks, and often find selection where "
             "there is none. Confirm an animal's slopes with `standard_errors='effective'`."
         )
-
-
-def _code_notes(terms: list[Term], usages: list[Usage]) -> Iterator[str]:
-    for name in covariates_in(terms):
-        if any(Numeric(name) in term for term in terms):
-            values = np.unique(np.concatenate([usage.values[name] for usage in usages]))
-            if len(values) in _FEW_VALUES and (values == values.round()).all():
-                yield (
-                    f"{name!r} takes only {len(values)} whole values and was fitted as a number. "
-                    f"If they are class codes, write C({name}) in the formula."
-                )

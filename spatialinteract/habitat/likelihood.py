@@ -9,40 +9,22 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from spatialinteract.core.arrays import Bools, Floats
+from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, listing
-from spatialinteract.core.parallel import checkpoint
+from spatialinteract.core.newton import Height
+from spatialinteract.covariates.slopes import Penalty, SlopeSearch, check_distinct, total_penalty
 
-_MOST_STEPS = 200
 _CONVERGED = 1e-17  # Newton's decrement, per fix
-_COLLINEAR = 1e-11  # least eigenvalue of the columns' correlations
 _NO_INFORMATION = 1e-12  # least eigenvalue of the information, per fix
 _CHUNK = 16_384  # cells; keeps the products in the processor's cache
-_LOG_PENALTY_SPAN = 16.0
 
 
-class Point(NamedTuple):
-    """The log-likelihood per fix at some slopes, with what Newton's method needs there."""
+class _Intercept(NamedTuple):
+    """The intercept that was profiled out, and the columns' mean as the information weighs it."""
 
     value: float
-    gradient: Floats
-    information: Floats
-    mean: Floats  # of the columns, as the information weighs them
-    intercept: float
-    intercept_information: float
-
-
-@dataclass(frozen=True)
-class Penalty:
-    """The roughness of one smooth term over all columns, and its weight unless REML chooses it."""
-
-    roughness: Floats
-    weight: float | None
-
-    @property
-    def columns(self) -> Bools:
-        """The columns that it bears on; it has full rank on them."""
-        return np.diag(self.roughness) > 0
+    information: float
+    mean: Floats
 
 
 @dataclass(frozen=True)
@@ -91,68 +73,35 @@ class SelectionLikelihood:
         correlations = covariance / np.outer(sd, sd)
         # A penalty pins down the parts of a spline that the animal's cells do not reach.
         pinned = sum((p.columns for p in penalties if p.weight != 0), np.zeros(len(sd)))
-        if tied := self._weakest(correlations + np.diag(pinned), _COLLINEAR):
-            raise AnalysisError(
-                f"The terms {tied} are collinear within its available area. Leave one out; for "
-                "classes, choose a reference that the animal had available."
-            )
+        check_distinct(correlations + np.diag(pinned), self.names, "its available area")
         return correlations
 
     def maximise(self, count: float, penalties: list[Penalty]) -> PenalisedOptimum:
         """Fit as if the fixes were `count` independent ones."""
-        unit = np.outer(self.scale, self.scale)
-        rough = [penalty.roughness / unit for penalty in penalties]
-        thetas = _choose_penalties(self, count, penalties, rough)
-        total = _weighted_sum(thetas, rough, len(unit))
-        slopes, point = self.newton(total / count, np.zeros(len(unit)))
-        covariance = np.linalg.inv(count * point.information + total)
-        influence = np.diag(covariance @ point.information) * count
-        mean = point.mean + self.centre / self.scale
+        unit, size = np.outer(self.scale, self.scale), len(self.scale)
+        scaled = [Penalty(roughness / unit, weight) for roughness, weight in penalties]
+        search = SlopeSearch(
+            self._at, self.names, np.eye(size), _NO_INFORMATION, _CONVERGED, "its fixes all lie"
+        )
+        even = [count / np.median(np.diag(each.roughness)[each.columns]) for each in scaled]
+        level = self._at(np.zeros(size))
+        weights = search.weights(scaled, even, count, level)
+        total = total_penalty(weights, scaled, size)
+        slopes, height = search.peak(total / count, np.zeros(size), level)
+        covariance, intercept = np.linalg.inv(total - count * height.hessian), height.found
+        influence = -np.diag(covariance @ height.hessian) * count
+        mean = intercept.mean + self.centre / self.scale
         return PenalisedOptimum(
             slopes=slopes / self.scale,
             covariance=covariance / unit,
-            intercept=point.intercept - slopes @ (self.centre / self.scale),
-            intercept_se=np.sqrt(
-                1 / (count * point.intercept_information) + mean @ covariance @ mean
-            ),
-            log_likelihood=point.value * len(self.weights),
-            penalties=thetas,
+            intercept=intercept.value - slopes @ (self.centre / self.scale),
+            intercept_se=np.sqrt(1 / (count * intercept.information) + mean @ covariance @ mean),
+            log_likelihood=height.value * len(self.weights),
+            penalties=weights,
             edf=[1 + float(influence[penalty.columns].sum()) for penalty in penalties],
         )
 
-    def newton(self, penalty: Floats, slopes: Floats) -> tuple[Floats, Point]:
-        """Climb from `slopes` with step halving; name the terms that run off to infinity."""
-        point = self._at(slopes)
-        unit = np.sqrt(np.outer(1 + np.diag(penalty), 1 + np.diag(penalty)))
-        for _ in range(_MOST_STEPS):
-            checkpoint()
-            curvature, gradient = point.information + penalty, point.gradient - penalty @ slopes
-            if self._weakest(curvature / unit, _NO_INFORMATION):
-                break
-            step = np.linalg.solve(curvature, gradient)
-            if gradient @ step < _CONVERGED:
-                return slopes + step, point
-            least = point.value - slopes @ penalty @ slopes / 2 - 1e-12 * (1 + abs(point.value))
-            for length in 0.5 ** np.arange(60):
-                trial = slopes + length * step
-                point = self._at(trial)
-                if point.value - trial @ penalty @ trial / 2 >= least:
-                    break
-            slopes = trial
-        terms = self._weakest(curvature / unit, np.inf)
-        raise AnalysisError(
-            f"There is no finite estimate for {terms} (separation): "
-            "its fixes all lie at one extreme, or none in the reference class. Leave the term "
-            "out, merge classes or choose another reference."
-        )
-
-    def _weakest(self, matrix: Floats, limit: float) -> str:
-        """Name the columns along the least eigenvector, if its eigenvalue is under `limit`."""
-        values, vectors = np.linalg.eigh(matrix)
-        part = np.abs(vectors[:, 0])
-        return listing(np.array(self.names)[part > 0.05 * part.max()]) if values[0] < limit else ""
-
-    def _at(self, slopes: Floats) -> Point:
+    def _at(self, slopes: Floats) -> Height:
         scores = slopes @ self.available
         top = scores.max()
         mass = np.exp(scores - top)
@@ -161,9 +110,9 @@ class SelectionLikelihood:
             return self._logistic(slopes @ self.used, scores, intercept, self.available_weight)
         mean, covariance = _moments(self.available, mass)
         # The fixes' mean is zero, so their own part of the likelihood is the intercept.
-        return Point(intercept - 1, -mean, covariance, mean, intercept, 1.0)
+        return Height(intercept - 1, -mean, -covariance, _Intercept(intercept, 1.0, mean))
 
-    def _logistic(self, used: Floats, available: Floats, poisson: float, weight: float) -> Point:
+    def _logistic(self, used: Floats, available: Floats, poisson: float, weight: float) -> Height:
         from scipy.optimize import brentq
 
         share = weight / len(used)
@@ -183,7 +132,8 @@ class SelectionLikelihood:
         mean, covariance = _moments(columns, spread)
         gradient = columns @ (weights * signs * expit(-signs * scores))
         value = weights @ log_expit(signs * scores)
-        return Point(value, gradient, spread.sum() * covariance, mean, intercept, spread.sum())
+        found = _Intercept(intercept, spread.sum(), mean)
+        return Height(value, gradient, -spread.sum() * covariance, found)
 
 
 def _moments(columns: Floats, mass: Floats) -> tuple[Floats, Floats]:
@@ -195,37 +145,3 @@ def _moments(columns: Floats, mass: Floats) -> tuple[Floats, Floats]:
         part *= np.sqrt(mass[start : start + _CHUNK])
         products += part @ part.T
     return mean, products / mass.sum()
-
-
-def _weighted_sum(thetas: list[float], rough: list[Floats], size: int) -> Floats:
-    return sum((t * m for t, m in zip(thetas, rough, strict=True)), np.zeros((size, size)))
-
-
-def _choose_penalties(
-    likelihood: SelectionLikelihood, count: float, penalties: list[Penalty], rough: list[Floats]
-) -> list[float]:
-    """Maximise the REML criterion of Wood (2011), one free penalty at a time."""
-    free = [index for index, penalty in enumerate(penalties) if penalty.weight is None]
-    # The search starts from weights that match the data's information.
-    even = [count / np.median(np.diag(m)[p.columns]) for p, m in zip(penalties, rough, strict=True)]
-    thetas = [e if p.weight is None else p.weight for p, e in zip(penalties, even, strict=True)]
-    if not free:
-        return thetas
-    from scipy.optimize import minimize_scalar
-
-    slopes = np.zeros(len(likelihood.names))
-
-    def loss(log_ratio: float, index: int) -> float:
-        nonlocal slopes
-        thetas[index] = even[index] * np.exp(log_ratio)
-        total = _weighted_sum(thetas, rough, len(slopes))
-        slopes, point = likelihood.newton(total / count, slopes)
-        volume = np.linalg.slogdet(count * point.information + total)[1]
-        prior = penalties[index].columns.sum() * log_ratio
-        return (slopes @ total @ slopes + volume - prior) / 2 - count * point.value
-
-    span = (-_LOG_PENALTY_SPAN, _LOG_PENALTY_SPAN)
-    for index in free * (1 if len(free) == 1 else 3):
-        best = minimize_scalar(loss, bounds=span, args=(index,), options={"xatol": 1e-4})
-        thetas[index] = even[index] * np.exp(best.x)
-    return thetas

@@ -12,13 +12,12 @@ from scipy.special import logit, stdtrit
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError
+from spatialinteract.core.pooling import plain_mean
 from spatialinteract.covariates.cells import EASTING, NORTHING
 from spatialinteract.covariates.design import Design, Labels, Plain
 from spatialinteract.covariates.expressions import Values
 from spatialinteract.covariates.formula import Numeric, Term, parse_formula
-from spatialinteract.covariates.stack import Covariates, LabelsLike
 
-INTERCEPT = "(Intercept)"
 RANGE_TERMS = ["(range x)", "(range y)", "(range q)"]
 _SUREST = 1e-6  # a classifier's 0 or 1 would give infinite odds
 
@@ -114,23 +113,14 @@ def average(models: list[Any]) -> SelectionModel:
         return ClassifierModel([fitted for model in models for fitted in model.classifiers])
     models = [model.habitat_only() for model in models]
     slopes = np.array([model.slopes for model in models])
-    known = np.isfinite(slopes)
-    count = known.sum(axis=0)
-    mean = np.where(known, slopes, 0).sum(axis=0) / np.maximum(count, 1)
-    spread = np.where(known, slopes - mean, 0) / np.sqrt(np.maximum(count * (count - 1), 1))
-    covariance, dof = spread.T @ spread, np.maximum(count - 1.0, 1)
+    mean, covariance, count = plain_mean(slopes)
+    known, dof = np.isfinite(slopes), np.maximum(count - 1.0, 1)
     for model, own in zip(models, known & (count == 1), strict=True):  # no replicate to compare
         covariance[np.ix_(own, own)] = model.covariance[np.ix_(own, own)]
         dof[own] = model.dof[own]
     dof[count == 0] = np.inf
     mean[count == 0] = np.where(np.isneginf(slopes).any(axis=0), -np.inf, np.nan)[count == 0]
     return replace(models[0], slopes=mean, covariance=covariance, dof=dof)
-
-
-def with_own_labels(labels: LabelsLike | None, covariates: Covariates) -> LabelsLike:
-    """Add the class names that rasters carry in their attribute tables, unless others are given."""
-    own = {name: each.surface.encoding.get("labels") for name, each in covariates.rasters.items()}
-    return {**{name: names for name, names in own.items() if names}, **(labels or {})}
 
 
 def given_model(

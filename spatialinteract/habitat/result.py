@@ -13,23 +13,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
-from scipy.special import stdtr
 
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.errors import AnalysisError, InputError, SpatialInteractWarning, listing
-from spatialinteract.core.inference import SIGNIFICANCE
+from spatialinteract.core.errors import AnalysisError, SpatialInteractWarning
+from spatialinteract.core.findings import Finding, Role, stated
+from spatialinteract.core.inference import t_columns
 from spatialinteract.core.parallel import Seed
-from spatialinteract.core.result import Digest, Named, Output, Result, format_number
+from spatialinteract.core.result import Digest, Output, Result, format_number
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import Duration
+from spatialinteract.covariates.design import INTERCEPT
 from spatialinteract.habitat.maps import Prediction, predict
-from spatialinteract.habitat.models import INTERCEPT, RANGE_TERMS, LinearModel, critical_value
+from spatialinteract.habitat.models import RANGE_TERMS, LinearModel
 from spatialinteract.habitat.responses import Axis, response_curve
+from spatialinteract.habitat.selected import (
+    AnimalsAndSpecies,
+    judged,
+    selection_findings,
+    slope_phrases,
+    stacked,
+)
 from spatialinteract.habitat.simulate import schedule, walk_on_density
 from spatialinteract.overlay.uncertainty import Population
 
-_TERMS_IN_FINDING = 6
-_COLUMNS = ["term", "estimate", "se", "low", "high", "p"]
+_COLUMNS = ["term", "estimate", "se", "low", "high", "p", "p_adjusted", "supported", "scale"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -71,11 +78,13 @@ class Selection(Result):
         if self._intercept is not None:
             terms, dof = [INTERCEPT, *terms], np.r_[dof[0], dof]
             estimate, se = np.r_[self._intercept[0], estimate], np.r_[self._intercept[1], se]
-        se = np.where(se > 0, se, np.nan)
-        half, p = critical_value(dof) * se, 2 * stdtr(dof, -np.abs(estimate / se))
-        p[[term.startswith("s(") for term in terms]] = np.nan  # a spline is read from its curve
-        columns = terms, estimate, se, estimate - half, estimate + half, p
-        return pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True)))
+        design = self._prediction.design
+        table = pd.DataFrame(
+            {"term": terms, **t_columns(estimate, np.where(se > 0, se, np.nan), dof)}
+        )
+        return judged(
+            table, dict(zip(design.names, design.column_scales(), strict=True)), design.names
+        )
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -151,21 +160,12 @@ class Selection(Result):
         """List the coefficients and the maps."""
         return {"coefficients.csv": self.table, **self._maps()}
 
-    def findings(self) -> list[str]:
-        """Say which terms are selected or avoided, with their intervals."""
-        rows = self.table[self.table["term"].isin(self._prediction.design.names)].dropna()
-        if rows.empty:
+    def _findings(self, role: Role = "headline") -> list[Finding]:
+        if (table := self.table).empty:
             return []
-        said = [
-            f"{_verb(row.term, row.estimate)} {row.term} (slope {row.estimate:.3g}, "
-            f"95% interval {row.low:.3g} to {row.high:.3g})"
-            for row in rows[rows["p"] < SIGNIFICANCE].nsmallest(_TERMS_IN_FINDING, "p").itertuples()
-        ]
-        if unclear := rows["term"][rows["p"] >= SIGNIFICANCE].tolist():
-            said.append(f"shows no clear response to {listing(unclear, _TERMS_IN_FINDING)}")
-        kind = self._tags.get("species", "animal")
+        design, kind = self._prediction.design, self._tags.get("species", "animal")
         who = self.name if "individual" in self._tags else f"The average {kind}"
-        return [f"{who} {'; '.join(said)}."]
+        return selection_findings(who, table, slope_phrases(design, design.names), role)
 
     @property
     def _terms(self) -> list[str]:
@@ -180,7 +180,7 @@ class Selection(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Selections(Result, Named[Selection]):
+class Selections(AnimalsAndSpecies[Selection]):
     """A mapping from the name of each animal, and then of each species, to its `Selection`.
 
     Attributes
@@ -197,21 +197,10 @@ class Selections(Result, Named[Selection]):
     description: ClassVar[str] = Selection.description
     references: ClassVar[tuple[str, ...]] = Selection.references
 
-    summary: pd.DataFrame
     validation: pd.DataFrame
-    _animals: Mapping[str, Selection]
-    _species: Mapping[str, Selection]
-    skipped: pd.DataFrame
+    _parts: Mapping[str, Selection]
     _smooths: pd.DataFrame
     _available: gpd.GeoDataFrame
-
-    def _members(self) -> Mapping[str, Selection]:
-        return {**self._animals, **self._species}
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """One row per animal and term."""
-        return _stacked({name: each.table for name, each in self._animals.items()}, "individual")
 
     def intensity(
         self,
@@ -221,18 +210,18 @@ class Selections(Result, Named[Selection]):
         executor: Executor | None = None,
     ) -> xr.DataArray:
         """Map the only animal, or else the only species; see `Selection.intensity`."""
-        return self._whole.intensity(
+        return self._only("rsf[{}].intensity()").intensity(
             population=population, habitat_only=habitat_only, executor=executor
         )
 
     @property
     def surface(self) -> xr.DataArray:
         """The map of the only animal, or else of the only species."""
-        return self._whole.surface
+        return self._only("rsf[{}].intensity()").surface
 
     def outputs(self) -> dict[str, Output]:
         """List the tables, the available areas, and the maps of animals and species."""
-        species = _stacked({name: each.table for name, each in self._species.items()}, "species")
+        species = stacked({name: each.table for name, each in self._species.items()}, "species")
         optional = {
             "species_coefficients.csv": species,
             "smooths.csv": self._smooths,
@@ -252,12 +241,18 @@ class Selections(Result, Named[Selection]):
                 outputs |= each._maps()
         return outputs
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Give each species' selection, each animal's if they are few, and the fixes used."""
-        shown = list(self._species.values()) if len(self._animals) > 1 else []
+        shown = list(self._species.values()) if len(self._parts) > 1 else []
         room = MOST_FINDINGS - 2  # the fixes and the validation follow
-        shown += self._animals.values() if len(shown) + len(self._animals) <= room else []
-        found = [sentence for each in shown[:room] for sentence in each.findings()]
+        shown += self._parts.values() if len(shown) + len(self._parts) <= room else []
+        leading = list((self._species if len(self._parts) > 1 else self._parts).values())[:3]
+        slopes = [
+            finding
+            for each in shown[:room]
+            for finding in each._findings("headline" if each in leading else "detail")
+        ]
+        found = []
         used, outside, no_data = self.summary[["fixes", "outside", "no_data"]].sum()
         found.append(
             f"{used:,} fixes were used; {outside:,} lay outside the available area and "
@@ -270,34 +265,25 @@ class Selections(Result, Named[Selection]):
                 f"On held-out fixes the Boyce index was {middle} (median; {low} to {high} over "
                 f"{len(boyce)} parts), where 1 ranks habitat perfectly and 0 is chance."
             )
-        return found
+        return slopes + stated("other", *found, role="detail" if slopes else "blank")
 
     def _digest(self) -> Digest:
-        shown = list((self._species if len(self._animals) > 1 else self._animals).values())[:3]
-        return Digest("live", 20, [text for each in shown for text in each.findings()])
-
-    @property
-    def _whole(self) -> Selection:
-        for members in (self._animals, self._species):
-            if len(members) == 1:
-                return next(iter(members.values()))
-        raise InputError(
-            f"There is a map for each of {listing([*self._species, *self._animals])}. "
-            f"Choose one, as in rsf[{next(iter(self._species or self._animals))!r}].intensity()."
-        )
+        return Digest("live", 20, self._headlines())
 
     def _responses(self) -> pd.DataFrame:
         curves = {
             name: pd.concat([each.response(covariate) for covariate in each._axes])
             for name, each in self.items()
         }
-        return _stacked(curves, "name")
+        return stacked(curves, "name")
 
     def _brief(self) -> pd.DataFrame:
         table = self.table
         if table.empty:
             return self.summary[["individual", "fixes", "outside", "no_data", "available_km2"]]
-        return table[~table["term"].isin([INTERCEPT, *RANGE_TERMS])]
+        return table[~table["term"].isin([INTERCEPT, *RANGE_TERMS])].drop(
+            columns=["p", "supported"]
+        )
 
 
 def crowding_note(prediction: Prediction, population: Population | None) -> str:
@@ -308,15 +294,3 @@ def crowding_note(prediction: Prediction, population: Population | None) -> str:
         "The whole population is placed within one animal's range. To spread it by habitat "
         "alone, scale the species' map, or use intensity(habitat_only=True)."
     )
-
-
-def _verb(term: str, slope: float) -> str:
-    if term.endswith("]") or term.startswith("isin("):
-        return "selects" if slope > 0 else "avoids"
-    return "selects higher" if slope > 0 else "selects lower"
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame], key: str) -> pd.DataFrame:
-    if not tables:
-        return pd.DataFrame()
-    return pd.concat(tables, names=[key]).reset_index(key).reset_index(drop=True)

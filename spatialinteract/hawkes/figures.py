@@ -15,7 +15,7 @@ from spatialinteract.core.arrays import Ints
 from spatialinteract.core.drawing.colours import colours_for
 from spatialinteract.core.drawing.plotting import figure, split_axes, split_into
 from spatialinteract.core.drawing.style import BLUE, GREY, VERMILION, add_legend, plain
-from spatialinteract.core.errors import AnalysisError, check_choice, check_positive
+from spatialinteract.core.errors import AnalysisError, as_list, check_choice, check_positive
 from spatialinteract.core.inference import SIGNIFICANCE, Z95
 from spatialinteract.core.units import HOUR
 from spatialinteract.hawkes import HawkesFit, HawkesPower, InterEventTest
@@ -248,7 +248,7 @@ def _chosen_species(fit: HawkesFit, species: Sequence[str] | None, most: int) ->
         linked = fit.links.loc[fit.links["supported"], ["source", "target"]].to_numpy().ravel()
         commonest = [events.species[index] for index in np.argsort(-events.counts.sum(axis=0))]
         return sorted(list(dict.fromkeys([*linked, *commonest]))[:most])
-    names = [species] if isinstance(species, str) else list(species)
+    names = as_list(species)
     for name in names or [""]:
         check_choice("species", name, events.species)
     return names

@@ -5,15 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 
+import numpy as np
 import pandas as pd
 
 from spatialinteract.core.data.survey import Survey
-from spatialinteract.core.errors import check_count
+from spatialinteract.core.errors import as_list, check_count
+from spatialinteract.core.geo.layers import LayerLike
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.parallel import Seed, plain_seed, spawn_seeds
 from spatialinteract.core.result import announce
 from spatialinteract.core.units import Duration, to_seconds
-from spatialinteract.covariates.stations import covariate_table, standardise
+from spatialinteract.covariates.formula import Term
+from spatialinteract.covariates.stack import LabelsLike
+from spatialinteract.covariates.station_design import StationDesign
+from spatialinteract.covariates.stations import SurveyLayers, read_terms
 from spatialinteract.hawkes import advice, tables
 from spatialinteract.hawkes.events import SECOND_TICKS
 from spatialinteract.hawkes.lasso.pooled import fit_pooled
@@ -27,7 +32,7 @@ from spatialinteract.hawkes.options import (
     window_ticks,
 )
 from spatialinteract.hawkes.outages import handle_outages
-from spatialinteract.hawkes.preparation import Ties, prepare, without_rare_species
+from spatialinteract.hawkes.preparation import Prepared, Ties, prepare, without_rare_species
 from spatialinteract.hawkes.result import HawkesFit
 from spatialinteract.hawkes.visits.counts import count_meetings, visits_of
 from spatialinteract.hawkes.visits.verdict import judge
@@ -35,6 +40,7 @@ from spatialinteract.hawkes.visits.verdict import judge
 
 def fit_hawkes(
     survey: Survey,
+    formula: str | None = None,
     *,
     bins: int = HawkesOptions.bins,
     bin_width: Duration = DEFAULT_BIN_WIDTH,
@@ -44,6 +50,8 @@ def fit_hawkes(
     background: Background = HawkesOptions.background,
     ties: Ties = "merge",
     covariates: Mapping[str, SurfaceLike] | None = None,
+    distances: Mapping[str, LayerLike] | None = None,
+    labels: LabelsLike | None = None,
     station_covariates: Sequence[str] = (),
     cut_outages: bool = False,
     max_gap: Duration | None = None,
@@ -70,6 +78,8 @@ def fit_hawkes(
     survey
         All the records, with no independence gap. If its effort is unknown, a camera is kept if
         it has over one record per 30 days, and runs from its first record to its last.
+    formula
+        How the background depends on covariates, written as for occupancy; by default their sum.
     bins
         Number of steps in which a response is estimated; at most 10,000.
     bin_width
@@ -91,6 +101,8 @@ def fit_hawkes(
     covariates
         Rasters by name. The background, and its rhythm if it has one, is then linear in these
         instead of free at each station.
+    distances, labels
+        As in `fit_rsf`.
     station_covariates
         Columns of the station table, used in the same way.
     cut_outages
@@ -130,17 +142,16 @@ def fit_hawkes(
     check_count("min_events", min_events, least=1, most=10**9)
     check_count("bootstraps", bootstraps, least=0, most=100_000)
     tie_seed, bootstrap_seed = spawn_seeds(seed, 2)
-    columns = [station_covariates] if isinstance(station_covariates, str) else station_covariates
 
     prepared = prepare(survey, "A Hawkes fit", ties=ties, seed=tie_seed)
+    layers = SurveyLayers.open(survey, covariates, distances, labels)
+    names = [*layers.column_names(station_covariates), *layers.covariates.names]
+    terms = read_terms(" + ".join(names) or "1" if formula is None else formula)
     prepared, gaps = handle_outages(prepared, survey, cut=cut_outages, max_gap=max_gap)
-    scaled, spread = None, None
-    if covariates or columns:
-        values = covariate_table(survey, covariates or {}, columns)
-        for name in values:
-            missing = values.loc[list(prepared.events.stations), name].isna().to_numpy()
-            prepared = prepared.skipping(missing, f"no value of the covariate {name!r}")
-        scaled, spread = standardise(values.loc[list(prepared.events.stations)])
+    design = None
+    if terms:
+        prepared, design = _designed(prepared, layers, terms)
+    scaled = None if design is None else np.ascontiguousarray(design.at_stations[1:].T)
     prepared = without_rare_species(prepared, min_records)
     events, skipped = prepared.events, prepared.skipped_table
 
@@ -157,12 +168,12 @@ def fit_hawkes(
     residuals = tables.residual_table(rescaled, events.species)
     result = HawkesFit(
         links=links,
-        rates=tables.rate_table(fit, events.species),
+        rates=tables.rate_table(fit, verdicts, events.species),
         station_fits=by_station[0],
         station_links=by_station[1],
         stations=stations,
         residuals=residuals,
-        covariates=None if spread is None else tables.effect_table(fit, events.species, spread),
+        covariates=design and tables.effect_table(fit, events.species, design),
         gaps=gaps,
         skipped=skipped,
         _survey=survey,
@@ -179,7 +190,8 @@ def fit_hawkes(
             "background": background,
             "ties": ties,
             "covariates": list(covariates or {}),
-            "station_covariates": list(columns),
+            "station_covariates": as_list(station_covariates),
+            **({"formula": formula, **design.settings} if design else {}),
             "cut_outages": bool(cut_outages),
             "max_gap_s": max_gap and to_seconds(max_gap),
             "min_records": min_records and int(min_records),
@@ -190,13 +202,27 @@ def fit_hawkes(
         warnings=(
             *advice.on_test(verdicts, meetings, events.species),
             *prepared.notes,
-            *advice.on_model(options, spread is not None),
+            *advice.on_model(options, design is not None),
+            *(design.notes if design else ()),
             *advice.on_sample(events),
             *advice.on_fit(fit, events, residuals),
             *advice.on_outputs(stations, survey.crs is not None),
         ),
     )
     return announce(result)
+
+
+def _designed(
+    prepared: Prepared, layers: SurveyLayers, terms: list[Term]
+) -> tuple[Prepared, StationDesign]:
+    """Leave out the stations that lack a covariate, and standardise every column over the rest."""
+    values, order = layers.at_stations(terms), pd.Index(layers.survey.stations["station"])
+    for name, missing in values.lacking().items():
+        marked = missing[order.get_indexer(prepared.events.stations)]
+        prepared = prepared.skipping(marked, f"no value of the covariate {name!r}")
+    kept = order.get_indexer(prepared.events.stations)
+    design = StationDesign.of(terms, values.at(kept), len(kept))
+    return prepared, design.standardising(np.ones(len(design.design.names), dtype=bool))
 
 
 def _with_skipped(stations: pd.DataFrame, skipped: Mapping[str, str]) -> pd.DataFrame:

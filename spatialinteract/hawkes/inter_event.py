@@ -14,6 +14,7 @@ from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.compiled import compiled
 from spatialinteract.core.data.survey import Survey
 from spatialinteract.core.errors import AnalysisError, check_count, counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.inference import SIGNIFICANCE, holm, tail_chances
 from spatialinteract.core.parallel import Seed, checkpoint, map_or_skip, plain_seed, spawn_seeds
 from spatialinteract.core.result import Tabulated, announce
@@ -50,14 +51,17 @@ class InterEventTest(Tabulated):
     )
     _file: ClassVar[str] = "inter_event.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Count the pairs that differ from chance."""
         found = self.table.loc[self.table["p_adjusted"] <= SIGNIFICANCE, "direction"]
-        return [
-            f"Of {self.table['p'].notna().sum()} ordered pairs of species, "
-            f"{(found == 'attraction').sum()} follow sooner than by chance and "
-            f"{(found == 'avoidance').sum()} later (adjusted p at most {SIGNIFICANCE})."
-        ]
+        return led_by(
+            "response",
+            [
+                f"Of {self.table['p'].notna().sum()} ordered pairs of species, "
+                f"{(found == 'attraction').sum()} follow sooner than by chance and "
+                f"{(found == 'avoidance').sum()} later (adjusted p at most {SIGNIFICANCE})."
+            ],
+        )
 
     def _brief(self) -> pd.DataFrame:
         return self.table.drop(columns=["intervals", "reason"])
@@ -130,6 +134,7 @@ def inter_event_test(
     side = np.where(table["median_h"] < table["null_median_h"], "attraction", "avoidance")
     table["direction"] = np.where(table["p"] <= SIGNIFICANCE, side, "none")
     table["reason"] = [skipped.get(pair, "") for pair in pairs]
+    table["supported"] = table["p_adjusted"] <= SIGNIFICANCE
     notes = [*prepared.notes, _CAUTION]
     if skipped:
         notes.append(

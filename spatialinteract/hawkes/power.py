@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.errors import InputError, check_choice, check_count, check_positive
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.inference import Z95
 from spatialinteract.core.parallel import Seed, checkpoint, parallel_map, plain_seed, spawn_seeds
 from spatialinteract.core.result import Tabulated, announce
@@ -62,7 +63,7 @@ class HawkesPower(Tabulated):
     references: ClassVar[tuple[str, ...]] = (NICVERT,)
     _file: ClassVar[str] = "power.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Name the smallest design with enough power, or else the best."""
         enough = self.table[self.table["power"] >= ENOUGH_POWER]
         if len(enough):
@@ -71,12 +72,15 @@ class HawkesPower(Tabulated):
         else:
             row = self.table.sort_values(["power", "camera_days"]).iloc[-1]
             opening = f"No design tried has {ENOUGH_POWER:.0%} power. The best is"
-        return [
-            f"{opening} {row['cameras']:g} cameras for {row['days']:g} days. It finds a change of "
-            f"{self.settings['strength']:g} detections a day, lasting "
-            f"{describe_duration(self.settings['bin_width_s'])}, in {row['power']:.0%} of surveys "
-            f"({row['low']:.0%} to {row['high']:.0%})."
-        ]
+        return led_by(
+            "other",
+            [
+                f"{opening} {row['cameras']:g} cameras for {row['days']:g} days. It finds a "
+                f"change of {self.settings['strength']:g} detections a day, lasting "
+                f"{describe_duration(self.settings['bin_width_s'])}, in {row['power']:.0%} of "
+                f"surveys ({row['low']:.0%} to {row['high']:.0%})."
+            ],
+        )
 
 
 def hawkes_power(

@@ -10,6 +10,7 @@ import pandas as pd
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.survey import Survey, station_layer
 from spatialinteract.core.errors import counted, listing
+from spatialinteract.core.findings import Finding, led_by, stated
 from spatialinteract.core.parallel import Seed
 from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.core.sentences import MOST_FINDINGS
@@ -120,7 +121,7 @@ class HawkesFit(Result):
             ),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State each supported link, then the pairs that are only associated, then the sample."""
         links, events = self.links, self._events
         supported, tested = links[links["supported"]], int(links["p"].notna().sum())
@@ -129,35 +130,37 @@ class HawkesFit(Result):
             f"{counted(len(events.stations), 'station')}"
         )
         if not tested:
-            return [f"No link between species can be tested with {sample}."]
+            none = f"No link between species can be tested with {sample}."
+            return stated("response", none, role="headline")
         sample += f" were enough to test {tested:,} of the {len(links):,} possible links"
-        associations = describe_associations(links)
+        associations = stated("other", *describe_associations(links))
         if supported.empty:
             among = set(links.loc[links["p"].notna(), ["source", "target"]].to_numpy().ravel())
             blank = "No species is shown to follow or avoid another"
             if len(among) < len(events.species):
                 blank += f", but only {listing(sorted(among))} could be tested"
-            return [f"{blank}. {sample}.", *associations]
+            return stated("response", f"{blank}. {sample}.", role="blank") + associations
         shown = supported[: MOST_FINDINGS - 1 - len(associations)]
         count = f"{len(supported)} {'is' if len(supported) == 1 else 'are'} supported"
+        window = self.settings["test_window_s"]
         return [
-            *(describe_link(link, self.settings["test_window_s"]) for link in shown.itertuples()),
+            *led_by("response", (describe_link(link, window) for link in shown.itertuples()), 2),
             *associations,
-            f"{sample}; {count}{' (see links.csv)' if len(shown) < len(supported) else ''}.",
+            *stated(
+                "other",
+                f"{sample}; {count}{' (see links.csv)' if len(shown) < len(supported) else ''}.",
+            ),
         ]
 
     def _digest(self) -> Digest:
         links = self.links
         tested = links[links["p"].notna() & (links["source"] != links["target"])]
         supported = tested[tested["supported"]]
-        window = self.settings["test_window_s"]
-        said = [describe_link(link, window) for link in supported[:2].itertuples()]
+        said = self._headlines()
         if len(supported) > 2:
             said[-1] += f" Other supported links: {len(supported) - 2:,}."
-        if supported.empty and (associations := describe_associations(links)):
+        if not said and (associations := describe_associations(links)):
             said = ["No species is shown to follow or avoid another.", associations[0]]
-        if tested.empty:
-            said = self.findings()[:1]
         return Digest("respond", 25, said, "one after the other", name_links(tested), "excess")
 
     def _brief(self) -> pd.DataFrame:

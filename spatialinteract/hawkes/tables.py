@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.arrays import Floats
+from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.units import HOUR
+from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.hawkes.events import DAY_TICKS, SECOND_TICKS, Events
 from spatialinteract.hawkes.lasso.estimators import responses_in
 from spatialinteract.hawkes.lasso.pooled import Pooled
@@ -16,13 +18,17 @@ from spatialinteract.hawkes.visits.verdict import Verdicts
 MOST_COLUMNS = 1990  # a GeoPackage holds 2,000, its own among them
 
 
-def rate_table(fit: Pooled, species: Sequence[str]) -> pd.DataFrame:
-    """Give a row per target and background, source and bin."""
+def rate_table(fit: Pooled, verdicts: Verdicts, species: Sequence[str]) -> pd.DataFrame:
+    """Give a row per target and background, source and bin.
+
+    A bin is supported only if its link is, since its own test does not allow for shared causes.
+    """
+    passed = fit.jackknife.p_adjusted <= SIGNIFICANCE
     count, bins = len(species), fit.model.responses.shape[2]
     step = np.tile([0, *np.tile(np.arange(1, bins + 1), count)], count)
     hours = np.where(step > 0, fit.model.width / SECOND_TICKS / HOUR, np.nan)
 
-    def for_bins(values: Floats) -> Floats:
+    def for_bins(values: np.ndarray) -> Floats:
         return np.column_stack([np.full(count, np.nan), values.reshape(count, -1)]).ravel()
 
     return pd.DataFrame(
@@ -40,6 +46,7 @@ def rate_table(fit: Pooled, species: Sequence[str]) -> pd.DataFrame:
             "se": for_bins(fit.jackknife.se),
             "p": for_bins(fit.jackknife.p),
             "p_adjusted": for_bins(fit.jackknife.p_adjusted),
+            "supported": for_bins(verdicts.supported[:, :, None] & passed) == 1,
         }
     )
 
@@ -91,14 +98,16 @@ def _bootstrap_columns(draws: Floats, selected: Floats) -> dict[str, Floats | fl
     return {"low": low, "high": high, "selection_frequency": selected.mean(axis=0).ravel()}
 
 
-def effect_table(fit: Pooled, species: Sequence[str], spread: pd.Series) -> pd.DataFrame:
+def effect_table(fit: Pooled, species: Sequence[str], design: StationDesign) -> pd.DataFrame:
     """Give each covariate's effect on each background, per unit of the covariate."""
+    terms, spread = design.names[1:], design.spread[1:]
     return pd.DataFrame(
         {
-            "target": [name for name in species for _ in spread],
-            "term": list(spread.index) * len(species),
-            "rate_per_day": (fit.effects / spread.to_numpy()).ravel(),
-            "se": (fit.effects_se / spread.to_numpy()).ravel(),
+            "target": [name for name in species for _ in terms],
+            "term": terms * len(species),
+            "rate_per_day": (fit.effects / spread).ravel(),
+            "se": (fit.effects_se / spread).ravel(),
+            "scale": design.design.column_scales() * len(species),
         }
     )
 

@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from spatialinteract.core.data.time_zones import stated_zone
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.geo.layers import PolygonsLike, as_area
+from spatialinteract.core.labels.labelling import Labelling
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes, report_skipped
@@ -177,7 +179,7 @@ def home_range(
             "no column of that name. Give it, or leave them out."
         )
     else:
-        parts, unplaced = parts_by_period(tracks, by, weights)
+        parts, unplaced = parts_by_period(tracks, Labelling(by, others=[STAY]), weights)
     found, skipped = map_or_skip(
         partial(estimate_ranges, options=options), parts, executor=executor, label="Home ranges"
     )
@@ -200,12 +202,21 @@ def home_range(
     )
     return announce(
         HomeRanges(
-            _ranges=ranges,
+            _parts=ranges,
+            _classes={key: part.classes for key, part in parts.items()},
             skipped=reasons if by else reasons.drop(columns="period"),
             settings=options.settings | {"by": by} | (staying.settings if by_stay else {}),
             warnings=tuple(notes),
         )
     )
+
+
+def ranges_of_stays(fixes: Fixes, stays: pd.DataFrame, **options: Any) -> HomeRanges:
+    """Estimate the range of each place in a table of stays, for the animals that it names."""
+    rows = fixes.data[fixes.data["individual"].isin(stays["individual"])]
+    # A column named stay would be taken in place of these stays.
+    settled = replace(fixes, data=rows.drop(columns=STAY, errors="ignore").reset_index(drop=True))
+    return home_range(settled, by=STAY, stays=stays, **options)
 
 
 def _with_weights(tracks: Mapping[str, Track], weights: ArrayLike) -> dict[str, Track]:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
 from spatialinteract.core.arrays import Floats
-from spatialinteract.core.errors import InputError, check_choice, check_positive
+from spatialinteract.core.errors import InputError, check_choice, check_percentage, check_positive
 from spatialinteract.homerange.conditions import Condition
 from spatialinteract.movement.fit import Search
 from spatialinteract.movement.simulate import as_covariance
@@ -111,9 +111,7 @@ class RangeOptions:
 
 def check_level(level: Any, method: str) -> None:
     """Refuse a level that is no percentage, or that the method cannot reach."""
-    check_positive("A level", level)
-    if not 1 <= level <= 100:
-        raise InputError(f"A level is a percentage from 1 to 100, such as 95, not {level:g}.")
+    check_percentage("A level", level, whole=True)
     if level == 100 and method != "mcp":
         raise InputError("A kernel estimate has no 100% contour. Give a lower level, or use mcp.")
 

@@ -2,16 +2,18 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.errors import AnalysisError, InputError, listing
+from spatialinteract.core.errors import AnalysisError, InputError
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.rows import Rows
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.homerange.options import RangeOptions
 from spatialinteract.movement.location_error import column_of
@@ -22,8 +24,6 @@ from spatialinteract.movement.verdicts import suspicions_of
 Key: TypeAlias = tuple[str, str | None]  # an animal and a period
 
 STAY = "stay"
-_CALENDAR = ("year", "season", "month")
-_SEASONS = ("Mar-May", "Jun-Aug", "Sep-Nov", "Dec-Feb")
 _WANDERS = "The animal mostly wanders, so this range may be no more than a long halt."
 
 
@@ -39,6 +39,7 @@ class Part:
     suspicions: tuple[Suspicion, ...] = ()
     stays: Floats | None = None
     notes: tuple[str, ...] = ()
+    classes: Mapping[str, Any] = field(default_factory=dict)
 
 
 def stated_weights(track: Track, rule: str) -> Floats:
@@ -61,29 +62,21 @@ def with_weight(track: Track, weights: Floats | Bools) -> Track:
 
 
 def parts_by_period(
-    tracks: Mapping[str, Track], by: str | None, rule: str
+    tracks: Mapping[str, Track], labelling: Labelling, rule: str
 ) -> tuple[dict[Key, Part], dict[Key, str]]:
-    """Give each animal's periods in order of first fix, and the reason for fixes that are in none.
-
-    A column named `by` wins over the calendar period of that name.
-    """
+    """Give each animal's periods in order of first fix, and say which fixes are in none."""
     parts: dict[Key, Part] = {}
     unplaced: dict[Key, str] = {}
     for name, track in tracks.items():
         suspicions = suspicions_of(with_weight(track, stated_weights(track, rule)))
-        if by is None:
+        if labelling.by is None:
             parts[name, None] = Part(track, None, suspicions)
             continue
-        if by in track.attributes:
-            codes, values = pd.factorize(track.attributes[by].replace("", None))
-            periods = [str(value) for value in values]
-        else:
-            codes, periods = _calendar_periods(track, by)
-        rows = pd.Series(codes).groupby(codes).indices
-        for code, period in enumerate(periods):
-            parts[name, period] = Part(track.take(rows[code]), period, suspicions)
-        if -1 in rows:
-            unplaced[name, "no period"] = f"Fixes with no value in {by!r} were left out."
+        portions, unlabelled = labelling.split(Rows.of_track(track))
+        for period, (rows, classes) in portions.items():
+            parts[name, period] = Part(track.take(rows), period, suspicions, classes=classes)
+        if unlabelled:
+            unplaced[name, "no period"] = f"Fixes with no value in {labelling.by!r} were left out."
     return parts, unplaced
 
 
@@ -121,21 +114,3 @@ def _ranges_of(
         Part(source.track_in(number), f"range {number}", suspicions, source.periods(number), notes)
         for number in source.ranges
     ]
-
-
-def _calendar_periods(track: Track, by: str) -> tuple[np.ndarray, list[str]]:
-    if by not in _CALENDAR:
-        choices = listing([*_CALENDAR, STAY, *track.attributes.columns], 20)
-        raise InputError(f"by cannot be {by!r}. Choose a period or a column: {choices}.")
-    if not track.calendar:
-        raise InputError(f"The times are not dates, so they have no {by}. Give a column as by.")
-    times = track.times
-    months = times.year.to_numpy() * 12 + times.month.to_numpy() - 1
-    if by == "year":
-        codes, years = pd.factorize(months // 12)
-        return codes, [str(year) for year in years]
-    if by == "season":
-        codes, seasons = pd.factorize((months - 2) // 3)
-        return codes, [f"{season // 4} {_SEASONS[season % 4]}" for season in seasons]
-    codes, months = pd.factorize(months)
-    return codes, [f"{month // 12}-{month % 12 + 1:02}" for month in months]

@@ -13,6 +13,7 @@ from scipy import special
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, check_choice, counted
+from spatialinteract.core.findings import Finding, stated
 from spatialinteract.core.newton import derivatives, maximise
 from spatialinteract.core.result import Digest, Tabulated, announce, format_number
 from spatialinteract.core.sentences import MOST_FINDINGS
@@ -40,10 +41,10 @@ class MeanArea(Tabulated):
     )
     _file: ClassVar[str] = "mean_area.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State each group's mean at the highest level."""
         table = self._table[self._table["level"] == self._table["level"].max()]
-        sentences = []
+        found = []
         for row in table.head(MOST_FINDINGS).to_dict("records"):
             group = ", ".join(row[key] for key in ("species", "period") if row.get(key))
             mean, low, high = (
@@ -54,21 +55,17 @@ class MeanArea(Tabulated):
                 doubt += f" Too wide for their shape: {row['too_wide']}."
             stays = f"in {row['ranges']} settled ranges" if row["ranges"] > row["animals"] else ""
             group = ", ".join(filter(None, [group, stays]))
-            sentences.append(
+            text = (
                 f"The mean {row['level']:g}% range of {counted(row['animals'], 'animal')}"
                 f"{f' ({group})' if group else ''} is {mean} km² "
                 f"(95% interval {low} to {high}).{doubt}"
             )
-        return sentences
+            # A mean of doubtful ranges is no answer, and the ranges' own sentence says so.
+            found += stated("range", text, role="detail" if row["doubtful"] else "headline")
+        return found
 
     def _digest(self) -> Digest:
-        # A mean of doubtful ranges is no answer, and the ranges' own sentence says so.
-        table = self._table[self._table["level"] == self._table["level"].max()]
-        sound = [
-            text
-            for text, doubtful in zip(self.findings(), table["doubtful"], strict=False)
-            if not doubtful
-        ]
+        sound = self._headlines()
         return Digest("live" if sound else None, 13, sound)
 
     def _brief(self) -> pd.DataFrame:

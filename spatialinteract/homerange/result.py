@@ -15,9 +15,18 @@ from shapely.geometry.base import BaseGeometry
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.errors import AnalysisError, counted
+from spatialinteract.core.estimates import estimate_table
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface, make_surface
-from spatialinteract.core.result import Digest, Named, Output, Result, format_number, skipped_output
+from spatialinteract.core.result import (
+    ByAnimal,
+    Digest,
+    Output,
+    Result,
+    format_number,
+    skipped_output,
+)
 from spatialinteract.core.sentences import MOST_FINDINGS, rounded
 from spatialinteract.core.units import M2_PER_KM2
 from spatialinteract.homerange.options import Method, Raster, check_level
@@ -132,7 +141,7 @@ class HomeRange(Result):
         """List the areas, their polygons, the confidence contours and the distribution."""
         return _outputs({self._individual: self})
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the area at the highest level."""
         level = max(self._regions)
         region = self._regions[level]
@@ -149,7 +158,7 @@ class HomeRange(Result):
                 if region.holdout > 0
                 else "."
             )
-        return [text]
+        return led_by("range", [text])
 
     @property
     def _title(self) -> str:
@@ -255,7 +264,7 @@ class HomeRange(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class HomeRanges(Result, Named[HomeRange]):
+class HomeRanges(ByAnimal[HomeRange]):
     """A mapping from each animal's name to its `HomeRange`.
 
     With periods or several methods, those follow the name: ``"Cilla (2005, kde)"``.
@@ -270,11 +279,7 @@ class HomeRanges(Result, Named[HomeRange]):
     description: ClassVar[str] = HomeRange.description
     references: ClassVar[tuple[str, ...]] = HomeRange.references
 
-    _ranges: Mapping[str, HomeRange]
-    skipped: pd.DataFrame
-
-    def _members(self) -> Mapping[str, HomeRange]:
-        return self._ranges
+    _classes: Mapping[tuple[str, str | None], Mapping[str, Any]]  # by animal and period
 
     @property
     def table(self) -> pd.DataFrame:
@@ -285,12 +290,14 @@ class HomeRanges(Result, Named[HomeRange]):
         """List the areas, polygons, confidence contours, distributions and skipped animals."""
         return _outputs(self) | skipped_output(self.skipped)
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State each range's area, the sound ones first, or sum up many."""
         widths = self.settings["given_width"].items()
         kernel = " and ".join(f"{width:g} for {column}" for column, width in widths)
         weighing = f"Fixes are weighted by a Gaussian kernel with a standard deviation of {kernel}."
-        return self._areas(MOST_FINDINGS - bool(widths)) + [weighing] * bool(widths)
+        return led_by(
+            "range", self._areas(MOST_FINDINGS - bool(widths)) + [weighing] * bool(widths)
+        )
 
     def _digest(self) -> Digest:
         by_stay = self.settings["by"] == "stay"
@@ -299,7 +306,7 @@ class HomeRanges(Result, Named[HomeRange]):
         top = top[top["level"] == top["level"].max()]
         sound = top[top["resident"]]
         if len(top) < 2:
-            return Digest("live", 12, self.findings()[:1])
+            return Digest("live", 12, self._headlines())
         if sound.empty:
             return Digest("live", 12, [f"All {len(top):,} home ranges are doubtful."])
         low, middle, high = map(rounded, sound["area_km2"].quantile([0, 0.5, 1]))
@@ -313,6 +320,17 @@ class HomeRanges(Result, Named[HomeRange]):
         if doubtful := len(top) - len(sound):
             text += f" That leaves out {counted(doubtful, 'doubtful range')}."
         return Digest("live", 11 if by_stay else 12, [text])
+
+    def _estimates(self) -> list[pd.DataFrame]:
+        table = self.table
+        rows = table[table["method"] == table["method"].iloc[0]].reset_index(drop=True)
+        keys = zip(rows["individual"], rows.get("period", [None] * len(rows)), strict=True)
+        classes = pd.DataFrame([self._classes[key] for key in keys], rows.index)
+        names = rows.filter(["individual", "species", "period"])
+        replicates = names.join(classes.drop(columns=names.columns, errors="ignore"))
+        area, quantities = rows["area_km2"], [f"area_{level:g}" for level in rows["level"]]
+        se = area / np.sqrt(rows["dof_area"])
+        return [estimate_table(replicates, quantities, area, se, scale="log")]
 
     def _areas(self, most: int) -> list[str]:
         if len(self) <= most:

@@ -149,7 +149,7 @@ def fit_movement(  # type: ignore[misc]
     notes += warnings_of(fits, alone=len(fixes) == 1)
     return announce(
         MovementFits(
-            _fits=fits,
+            _parts=fits,
             skipped=skipped_table(skipped),
             settings=search.settings,
             warnings=tuple(notes),

@@ -12,6 +12,7 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, InputError, check_positive, listing
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.result import Output, Result, announce
 from spatialinteract.movement.intervals import chi_square_interval
 
@@ -46,13 +47,16 @@ class Calibration(Result):
         """List the table."""
         return {"calibration.csv": self.table}
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State each class's error."""
-        return [
-            f"The UERE of {row.fix_class} fixes is {row.uere_m:.3g} m "
-            f"(95% interval {row.low:.3g} to {row.high:.3g})."
-            for row in self.table.itertuples()
-        ]
+        return led_by(
+            "other",
+            [
+                f"The UERE of {row.fix_class} fixes is {row.uere_m:.3g} m "
+                f"(95% interval {row.low:.3g} to {row.high:.3g})."
+                for row in self.table.itertuples()
+            ],
+        )
 
 
 def calibrate_uere(

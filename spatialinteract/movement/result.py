@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -13,8 +12,9 @@ from numpy.typing import ArrayLike
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.track import Track
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.parallel import Seed
-from spatialinteract.core.result import Named, Output, Result, skipped_output
+from spatialinteract.core.result import ByAnimal, Output, Result, skipped_output
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import M2_PER_KM2, describe_duration
 from spatialinteract.movement.estimation import Estimate
@@ -150,20 +150,25 @@ class MovementFit(Result):
             "variogram.csv": curve,
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the crossing time and the verdict."""
         row, name = self._summary(), self.track.name
         if not self.resident:
-            return [f"{name} does not show a settled range ({self.reason})."]
+            return led_by("range", [f"{name} does not show a settled range ({self.reason})."])
         if not self.tau_position:
-            return [f"{name} keeps to a range, and crosses it between one fix and the next."]
+            return led_by(
+                "range", [f"{name} keeps to a range, and crosses it between one fix and the next."]
+            )
         typical, low, high = (
             describe_duration(row[f"tau_position_{end}"]) for end in ("s", "low", "high")
         )
-        return [
-            f"{name} keeps to a range, and crosses it in about {typical} "
-            f"(95% interval {low} to {high})."
-        ]
+        return led_by(
+            "range",
+            [
+                f"{name} keeps to a range, and crosses it in about {typical} "
+                f"(95% interval {low} to {high})."
+            ],
+        )
 
     def _semivariance(self, estimate: Estimate, lags: Floats) -> Floats:
         movement = np.trace(estimate.sigma) / 2 * estimate.process.semivariance(lags)
@@ -186,7 +191,7 @@ def chosen_estimate(fit: MovementFit) -> Estimate:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class MovementFits(Result, Named[MovementFit]):
+class MovementFits(ByAnimal[MovementFit]):
     """A mapping from each animal's name to its `MovementFit`.
 
     Attributes
@@ -198,12 +203,6 @@ class MovementFits(Result, Named[MovementFit]):
     title: ClassVar[str] = "Movement models"
     description: ClassVar[str] = MovementFit.description
     references: ClassVar[tuple[str, ...]] = MovementFit.references
-
-    _fits: Mapping[str, MovementFit]
-    skipped: pd.DataFrame
-
-    def _members(self) -> Mapping[str, MovementFit]:
-        return self._fits
 
     @property
     def table(self) -> pd.DataFrame:
@@ -218,13 +217,13 @@ class MovementFits(Result, Named[MovementFit]):
         }
         return files | skipped_output(self.skipped)
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State each animal's crossing time and verdict, or count the verdicts of many."""
         if len(self) <= MOST_FINDINGS:
             fits = sorted(self.values(), key=lambda fit: not fit.resident)
-            return [sentence for fit in fits for sentence in fit.findings()]
+            return led_by("range", [sentence for fit in fits for sentence in fit.findings()])
         residents = sum(fit.resident for fit in self.values())
-        return [f"{residents} of {len(self)} animals show a settled range."]
+        return led_by("range", [f"{residents} of {len(self)} animals show a settled range."])
 
     def _brief(self) -> pd.DataFrame:
         return _brief(self.table)

@@ -11,6 +11,7 @@ import pandas as pd
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, listing
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.result import Tabulated, announce
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import describe_duration
@@ -38,7 +39,7 @@ class Variogram(Tabulated):
     )
     _file: ClassVar[str] = "variogram.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how soon each animal's variogram nears its height over the first half of the lags."""
         said = []
         for name, curve in self._table.groupby("individual", sort=False):
@@ -49,7 +50,7 @@ class Variogram(Tabulated):
                 f"{name} reaches 90% of its height at "
                 f"{describe_duration(early['lag_s'][risen].min())}."
             )
-        return said[:MOST_FINDINGS]
+        return led_by("other", said[:MOST_FINDINGS])
 
 
 def variogram(fixes: Fixes | Track) -> Variogram:

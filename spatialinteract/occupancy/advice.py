@@ -3,13 +3,19 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from spatialinteract.core.errors import counted, listing
+from spatialinteract.core.findings import Finding, led_by, stated
 from spatialinteract.core.inference import SIGNIFICANCE
-from spatialinteract.core.sentences import MOST_FINDINGS, group_notes, rounded
-from spatialinteract.covariates.formula import Numeric
+from spatialinteract.core.sentences import (
+    MOST_FINDINGS,
+    describe_p,
+    group_notes,
+    joined,
+    percent,
+    rounded,
+)
 from spatialinteract.occupancy.community import Community
 from spatialinteract.occupancy.tables import HABITAT_PARTS
 
@@ -17,7 +23,6 @@ _FEW_STATIONS, _FEW_FOR_PAIRS, _FEW_REPEATS = 30, 100, 10
 _LONGEST_SEASON = 180  # days
 _SHAPED_BY_PENALTY = 4
 _MUCH_EXTRAPOLATED = 0.25
-_FEW_VALUES = range(3, 16)  # whole numbers that may be class codes
 _VAGUE = 0.6  # limits for occupancy this far apart say next to nothing
 _MOST_PAIRS_SAID = 4
 _HOW_OFTEN = {
@@ -29,14 +34,23 @@ _HOW_OFTEN = {
 
 def findings(
     community: Community, species: pd.DataFrame, coefficients: pd.DataFrame, pairs: pd.DataFrame
+) -> list[Finding]:
+    """State the pairs, then the species."""
+    of_pairs = stated("response", *_on_pairs(community, pairs))
+    of_species = _on_each(community, species, coefficients, MOST_FINDINGS - len(of_pairs))
+    return of_pairs + led_by("number", of_species, 3)
+
+
+def _on_each(
+    community: Community, species: pd.DataFrame, coefficients: pd.DataFrame, most: int
 ) -> list[str]:
-    """State the pairs, then the species: those with an effect first, and the doubtful last."""
-    said = list(_on_pairs(community, pairs))
+    """State the species: those with an effect first, and the doubtful last."""
+    said = []
     slopes = coefficients[coefficients["part"].isin(HABITAT_PARTS)].dropna(subset="p")
-    clear = slopes[slopes["p_adjusted"] < SIGNIFICANCE]
+    clear = slopes[slopes["supported"]]
     if len(slopes) and clear.empty:
         said.append(
-            f"No effect of {_joined(_covariates(community), 'or')} is clear "
+            f"No effect of {joined(_covariates(community), 'or')} is clear "
             f"({counted(len(slopes), 'slope')} tested, at {community.habitat.count:,} stations)."
         )
     sound = species[~species["boundary"]]
@@ -49,14 +63,14 @@ def findings(
     closing = []
     if len(vague):
         closing.append(
-            f"The survey says little of how widespread {_joined(vague['species'])} "
+            f"The survey says little of how widespread {joined(vague['species'])} "
             f"{'is' if len(vague) == 1 else 'are'}: the limits are over {_VAGUE * 100:.0f} "
             "percentage points apart."
         )
     known = sound.drop(vague.index).sort_values(["clear", "firm", "stations_seen"], ascending=False)
-    room = MOST_FINDINGS - len(said) - len(closing)
+    room = most - len(said) - len(closing)
     if len(known) > room:
-        closing.append(f"The table also has {_joined(known['species'].iloc[room - 1 :])}.")
+        closing.append(f"The table also has {joined(known['species'].iloc[room - 1 :])}.")
         known = known[: room - 1]
     plain = _covariates(community)
     for row in known.itertuples():
@@ -65,16 +79,11 @@ def findings(
     return said + closing or ["No species' fit is sound enough to give limits."]
 
 
-def headlines(
-    community: Community, species: pd.DataFrame, coefficients: pd.DataFrame, pairs: pd.DataFrame
-) -> list[str]:
-    """Give the first findings on species, with any pair that is supported between them."""
-    of_pairs = list(_on_pairs(community, pairs))
-    others = findings(community, species, coefficients, pairs)[len(of_pairs) :]
-    clearest = (
-        [f"{of_pairs[0]} That is no evidence of interaction."] if pairs["supported"].any() else []
-    )
-    return [*others[:1], *clearest, *others[1:3]]
+def headlines(community: Community, of_species: list[str], pairs: pd.DataFrame) -> list[str]:
+    """Put the clearest pair, if any is supported, after the first headline on species."""
+    clearest = pairs[pairs["supported"]].nsmallest(1, "p").itertuples()
+    said = [f"{_on_pair(community, row)} That is no evidence of interaction." for row in clearest]
+    return [*of_species[:1], *said, *of_species[1:]]
 
 
 def in_brief(pair: Any) -> str:
@@ -86,23 +95,21 @@ def _covariates(community: Community) -> list[str]:
     return [community.habitat.stations.spelt(name) for name in community.habitat.covariates]
 
 
-def _joined(names: Any, word: str = "and", most: int = 8) -> str:
-    names = list(names)
-    if len(names) > most:
-        names[most - 1 :] = [f"{len(names) - most + 1} more"]
-    return f"{', '.join(names[:-1])} {word} {names[-1]}" if len(names) > 1 else names[0]
+def _cause(community: Community) -> str:
+    return "these covariates explain" if community.habitat.terms else "chance explains"
+
+
+def _on_pair(community: Community, row: Any) -> str:
+    return (
+        f"{row.a} and {row.b} are found together {_HOW_OFTEN[row.direction]} than "
+        f"{_cause(community)}: both use {percent(row.joint)} of sites, against "
+        f"{percent(row.independent)} if independent (adjusted {describe_p(row.p_adjusted)})."
+    )
 
 
 def _on_pairs(community: Community, pairs: pd.DataFrame) -> Iterator[str]:
-    cause = "these covariates explain" if community.habitat.terms else "chance explains"
     supported = pairs[pairs["supported"]].sort_values("p", kind="stable")
-    for row in supported[:_MOST_PAIRS_SAID].itertuples():
-        p = "p < 0.001" if row.p_adjusted < 0.001 else f"p = {row.p_adjusted:.2g}"
-        yield (
-            f"{row.a} and {row.b} are found together {_HOW_OFTEN[row.direction]} than {cause}: "
-            f"both use {_percent(row.joint)} of sites, against {_percent(row.independent)} if "
-            f"independent (adjusted {p})."
-        )
+    yield from (_on_pair(community, row) for row in supported[:_MOST_PAIRS_SAID].itertuples())
     if len(supported):
         more = len(supported) - _MOST_PAIRS_SAID
         yield (f"The table of pairs has {more} more like these. " if more > 0 else "") + (
@@ -110,9 +117,9 @@ def _on_pairs(community: Community, pairs: pd.DataFrame) -> Iterator[str]:
             "of interaction."
         )
     elif len(pairs):
-        tested = _joined(sorted({*pairs["a"], *pairs["b"]}))
+        tested = joined(sorted({*pairs["a"], *pairs["b"]}))
         yield (
-            f"No pair is found together clearly more or less often than {cause} "
+            f"No pair is found together clearly more or less often than {_cause(community)} "
             f"({counted(len(pairs), 'pair')} tested, of {tested})."
         )
 
@@ -121,9 +128,9 @@ def _on_species(row: Any, changes: list[str]) -> str:
     if hasattr(row, "occupancy"):
         subject = "Use"
         said = (
-            f"{row.species} uses about {_percent(row.occupancy)} of camera sites (95% limits "
-            f"{_percent(row.low)} to {_percent(row.high)}), and was seen at "
-            f"{_percent(row.naive_occupancy)}."
+            f"{row.species} uses about {percent(row.occupancy)} of camera sites (95% limits "
+            f"{percent(row.low)} to {percent(row.high)}), and was seen at "
+            f"{percent(row.naive_occupancy)}."
         )
     else:
         subject = "The rate"
@@ -132,7 +139,7 @@ def _on_species(row: Any, changes: list[str]) -> str:
             f"{row.species} was recorded {rounded(row.observed_rate)} times per 100 trap days; "
             f"the fitted mean over stations is {rate} (95% limits {low} to {high})."
         )
-    return f"{said} {subject} {_joined(dict.fromkeys(changes), most=4)}." if changes else said
+    return f"{said} {subject} {joined(dict.fromkeys(changes), most=4)}." if changes else said
 
 
 def _change(term: str, rises: bool, plain: list[str]) -> str:
@@ -147,11 +154,6 @@ def _change(term: str, rises: bool, plain: list[str]) -> str:
     return steady
 
 
-def _percent(share: float) -> str:
-    """Round, but never to none or all."""
-    return "under 1%" if share < 0.005 else "over 99%" if share >= 0.995 else f"{share:.0%}"
-
-
 def on_models(community: Community, species: pd.DataFrame) -> Iterator[str]:
     """Warn of fits on a boundary, of stations that are not independent, and of the penalty."""
     loose = [model for model in community.every_model if not model.is_sound]
@@ -160,7 +162,7 @@ def on_models(community: Community, species: pd.DataFrame) -> Iterator[str]:
         penalise = "" if community.options.model == "rate" else ", or raise `penalty=`"
         yield (
             f"{listing(model.name for model in loose)}: The records cannot fix "
-            f"{_joined(dict.fromkeys(f'{name.part} {name.term}' for name in terms), most=5)}, so "
+            f"{joined(dict.fromkeys(f'{name.part} {name.term}' for name in terms), most=5)}, so "
             f"there are no limits or maps. Use fewer covariates or classes{penalise}."
         )
     if len(alike := species.loc[species["p_spatial"] < SIGNIFICANCE, "species"]):
@@ -207,21 +209,7 @@ def on_survey(community: Community, species: pd.DataFrame) -> Iterator[str]:
             f"With under {_FEW_FOR_PAIRS} stations even a strong association is usually missed, "
             "so a pair that is not supported may still have one."
         )
-    yield from _on_codes(community)
-
-
-def _on_codes(community: Community) -> Iterator[str]:
-    habitat, coded = community.habitat, []
-    for name in habitat.covariates:
-        values = np.unique(habitat.stations.values[name])
-        whole = len(values) in _FEW_VALUES and (values == values.round()).all()
-        if whole and 2 * len(values) <= habitat.count and (Numeric(name),) in habitat.terms:
-            coded.append(name)
-    if coded:
-        yield (
-            f"{listing(coded)}: A few whole values were fitted as a number. If they are class "
-            f"codes, write C({coded[0]}) in `formula=`."
-        )
+    yield from community.habitat.notes
 
 
 def on_effort(community: Community, known: bool) -> Iterator[str]:
@@ -248,7 +236,7 @@ def on_maps(held: list[str], extrapolated: float, cropped: bool) -> Iterator[str
     """Warn of what the maps do not show."""
     if extrapolated > _MUCH_EXTRAPOLATED:
         yield (
-            f"{_percent(extrapolated).capitalize()} of the map is unlike any station in its "
+            f"{percent(extrapolated).capitalize()} of the map is unlike any station in its "
             "covariates. Check extrapolation.tif before trusting a cell."
         )
     if held:

@@ -13,6 +13,7 @@ import pandas as pd
 
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.errors import AnalysisError, InputError, check_count, listing
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.inference import SIGNIFICANCE, tail_chances, verdict_columns
 from spatialinteract.core.parallel import Seed, parallel_map, plain_seed, spawn_seeds
 from spatialinteract.core.result import Digest, Tabulated
@@ -46,14 +47,19 @@ class OccupancyCheck(Tabulated):
     )
     _file: ClassVar[str] = "goodness.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Name the species whose model fits badly."""
         poor = self.table[self.table["p"] <= SIGNIFICANCE].sort_values("c_hat", ascending=False)
-        return [
-            f"The model of {row.species} fits badly (p = {row.p:.2g}, c-hat {row.c_hat:.1f}), so "
-            "its limits may be too narrow. Detection may change with the season or the station."
-            for row in poor[:MOST_FINDINGS].itertuples()
-        ] or ["No species' histories depart clearly from its model."]
+        return led_by(
+            "other",
+            [
+                f"The model of {row.species} fits badly (p = {row.p:.2g}, c-hat {row.c_hat:.1f}), "
+                "so its limits may be too narrow. Detection may change with the season or the "
+                "station."
+                for row in poor[:MOST_FINDINGS].itertuples()
+            ]
+            or ["No species' histories depart clearly from its model."],
+        )
 
     def _digest(self) -> Digest:
         return Digest(None, 90, [])
@@ -214,7 +220,7 @@ class OccupancyRanking(Tabulated):
     )
     _file: ClassVar[str] = "ranking.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Name the best model of each species for which one stands out."""
         clear: dict[str, list[str]] = {}
         unclear: list[str] = []
@@ -225,7 +231,7 @@ class OccupancyRanking(Tabulated):
             f"The model {name!r} is the best for {listing(who)}." for name, who in clear.items()
         ]
         closing = [f"No model is clearly the best for {listing(unclear)}."] if unclear else []
-        return said[: MOST_FINDINGS - 1] + closing
+        return led_by("other", said[: MOST_FINDINGS - 1] + closing)
 
     def _digest(self) -> Digest:
         return Digest(None, 90, [])

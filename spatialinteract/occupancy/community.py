@@ -15,6 +15,7 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, listing
 from spatialinteract.core.parallel import parallel_map
 from spatialinteract.core.sentences import group_notes
+from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.occupancy.histories import Histories, why_unfit
 from spatialinteract.occupancy.models.counts import fit_counts
 from spatialinteract.occupancy.models.detection import Exposure
@@ -22,7 +23,6 @@ from spatialinteract.occupancy.models.fitted import FittedSpecies
 from spatialinteract.occupancy.models.likelihood import HistoryData, fit_apart, fit_histories
 from spatialinteract.occupancy.models.quantities import Quantity, of_pair, of_species
 from spatialinteract.occupancy.options import MOST_TOGETHER, OccupancyOptions
-from spatialinteract.occupancy.predictors import StationDesign
 
 Pair: TypeAlias = tuple[str, str]
 

@@ -18,7 +18,7 @@ from spatialinteract.core.drawing.style import (
     finish_map,
     plain,
 )
-from spatialinteract.core.errors import AnalysisError, check_choice
+from spatialinteract.core.errors import AnalysisError, as_list, check_choice
 from spatialinteract.core.geo.crs import transform
 from spatialinteract.core.geo.surface import grid_of, thinned
 from spatialinteract.occupancy.result import OccupancyFit
@@ -43,7 +43,7 @@ def _chosen(result: OccupancyFit, species: str | Sequence[str] | None) -> list[s
         ranked = sound.assign(p=sound["species"].map(p).clip(upper=0.05))
         ranked = ranked.sort_values(["p", "stations_seen"], ascending=[True, False])
         return sorted(ranked["species"][:_MOST_SPECIES])
-    names = [species] if isinstance(species, str) else list(species)
+    names = as_list(species)
     for name in names or [""]:
         check_choice("species", name, sound["species"])
     return names

@@ -15,7 +15,13 @@ from shapely.geometry.base import BaseGeometry
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.survey import Survey
-from spatialinteract.core.errors import AnalysisError, InputError, check_choice, check_count
+from spatialinteract.core.errors import (
+    AnalysisError,
+    InputError,
+    as_list,
+    check_choice,
+    check_count,
+)
 from spatialinteract.core.geo.crs import describe_crs
 from spatialinteract.core.geo.layers import LayerLike, PolygonsLike, as_area
 from spatialinteract.core.geo.rasters import SurfaceLike
@@ -25,20 +31,14 @@ from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes
 from spatialinteract.core.units import DEFAULT_OCCASION, Duration, to_seconds
 from spatialinteract.covariates.cells import Cells
-from spatialinteract.covariates.design import Indicators, Labels
 from spatialinteract.covariates.formula import Term, covariates_in
-from spatialinteract.covariates.stack import Covariates, Distance, LabelsLike, Raster, read_labels
+from spatialinteract.covariates.stack import Distance, LabelsLike, Raster
+from spatialinteract.covariates.station_design import StationDesign
+from spatialinteract.covariates.stations import StationValues, SurveyLayers, read_terms
 from spatialinteract.occupancy import advice, maps, tables
 from spatialinteract.occupancy.community import Community, fit_community, read_pairs
 from spatialinteract.occupancy.histories import LEAST_STATIONS, Histories, independence_gap
 from spatialinteract.occupancy.options import DetectionLink, OccupancyModel, OccupancyOptions
-from spatialinteract.occupancy.predictors import (
-    StationDesign,
-    StationValues,
-    column_names,
-    formula_name,
-    read_terms,
-)
 from spatialinteract.occupancy.result import OccupancyFit, mapped_quantities
 
 
@@ -151,19 +151,19 @@ def fit_occupancy(
         raise InputError(
             f"The {model} model has no pairs. Leave them out, or give `model='single'`."
         )
-    landscape = _Landscape.open(survey, covariates, distances, grid, cell)
-    columns = column_names(survey, _as_list(station_covariates), landscape.covariates.names)
+    if cell is None and grid is None and not covariates:
+        cell = maps.usual_cell(survey.stations.reindex(columns=["x", "y"]).to_numpy(float))
+    landscape = _Landscape.open(survey, covariates, distances, labels, grid, cell)
+    columns = landscape.column_names(station_covariates)
     if formula is None:
         formula = " + ".join([*landscape.covariates.names, *columns]) or "1"
     terms = read_terms(formula)
-    seeing = [term for each in _as_list(detection) for term in _detection_terms(survey, each)]
+    seeing = landscape.terms_of(detection)
     layers = landscape.layers(covariates_in(terms + seeing))
-    classes = landscape.labels(labels)
 
     histories = Histories.of(survey, occasion, counted=model == "rate")
-    histories, values, left_out = _usable_stations(
-        survey, histories, covariates_in(terms + seeing), layers, classes, landscape.crs
-    )
+    values = landscape.at_stations(terms + seeing, layers)
+    histories, values, left_out = _usable_stations(histories, values)
     community = _designed(
         histories, values, terms, seeing, read_terms(pair_formula or "1"), options
     )
@@ -176,7 +176,7 @@ def fit_occupancy(
     settings = {
         **options.settings,
         "formula": formula,
-        "detection": _as_list(detection),
+        "detection": as_list(detection),
         "pair_formula": pair_formula,
         "occasion_s": to_seconds(occasion),
         "stations": len(histories.stations),
@@ -207,36 +207,22 @@ def fit_occupancy(
     )
 
 
-def _as_list(given: str | Sequence[str] | None) -> list[str]:
-    return [given] if isinstance(given, str) else [] if given is None else list(given)
-
-
 def _chosen_species(survey: Survey, species: str | Sequence[str] | None) -> list[str]:
     if survey.detections.empty:
         raise AnalysisError("Occupancy needs detections, and the survey has none.")
     known = survey.species
-    for name in _as_list(species):
+    for name in as_list(species):
         check_choice("species", name, known)
-    return sorted(set(_as_list(species))) or known
-
-
-def _detection_terms(survey: Survey, entry: str) -> list[Term]:
-    return read_terms(formula_name(entry) if entry in survey.stations else entry)
+    return sorted(set(as_list(species))) or known
 
 
 def _usable_stations(
-    survey: Survey,
-    histories: Histories,
-    wanted: list[str],
-    layers: Mapping[str, Raster | Distance],
-    labels: Labels,
-    crs: CRS | None,
+    histories: Histories, values: StationValues
 ) -> tuple[Histories, StationValues, dict[str, str]]:
     """Keep the stations that ran and have every covariate; give the reason for each other."""
-    values = StationValues.read(survey, wanted, layers, labels, crs)
-    lacking = {"The station has no time in operation.": ~histories.days.any(axis=1)}
-    for name, each in values.values.items():
-        lacking[f"The station has no value of {values.spelt(name)!r}."] = ~np.isfinite(each)
+    lacking = {"The station has no time in operation.": (histories.days > 0).sum(axis=1) == 0}
+    for name, marked in values.lacking().items():
+        lacking[f"The station has no value of {name!r}."] = marked
     left_out: dict[str, str] = {}
     for reason, marked in lacking.items():
         for place in np.flatnonzero(marked):
@@ -274,9 +260,8 @@ def _designed(
 
 
 def _design_settings(community: Community, made: Mapping[str, Any]) -> dict[str, Any]:
-    terms = community.habitat.design.terms + community.detection.design.terms
-    classes = [basis for term in terms for basis in term if isinstance(basis, Indicators)]
-    settings: dict[str, Any] = {"references": {b.expression: b.reference for b in classes}}
+    settings = community.habitat.settings
+    settings["references"] |= community.detection.settings["references"]
     if (mapper := made["_mapper"]) is not None:
         base = mapper.cells.base
         settings |= {"crs": describe_crs(base.crs), "cell": [base.dx, base.dy]}
@@ -285,41 +270,8 @@ def _design_settings(community: Community, made: Mapping[str, Any]) -> dict[str,
 
 
 @dataclass(frozen=True)
-class _Landscape:
-    """The user's layers, and the CRS of the maps; None if the stations have no coordinates."""
-
-    survey: Survey
-    covariates: Covariates
-    crs: CRS | None
-
-    @classmethod
-    def open(
-        cls,
-        survey: Survey,
-        rasters: Mapping[str, SurfaceLike] | None,
-        distances: Mapping[str, LayerLike] | None,
-        grid: SurfaceLike | None,
-        cell: float | None,
-    ) -> _Landscape:
-        if survey.crs is None and (rasters or distances):
-            raise AnalysisError(
-                "A raster or a distance needs the stations' coordinates. Give a station table "
-                "that has them (`stations=`)."
-            )
-        if cell is None and grid is None and not rasters:
-            cell = maps.usual_cell(survey.stations.reindex(columns=["x", "y"]).to_numpy(float))
-        opened = Covariates.open(rasters, distances, grid, cell, survey.crs)
-        return cls(survey, opened, survey.crs and opened.working_crs(survey.crs))
-
-    def labels(self, given: LabelsLike | None) -> Labels:
-        opened = self.covariates
-        encodings = {name: raster.surface.encoding for name, raster in opened.rasters.items()}
-        own = {name: each["labels"] for name, each in encodings.items() if "labels" in each}
-        given = {**own, **(given or {})}
-        return opened.with_formula(None, given).labels if opened.names else read_labels(given, ())
-
-    def layers(self, wanted: list[str]) -> dict[str, Raster | Distance]:
-        return {} if self.crs is None else self.covariates.layers(wanted, self.crs, self.survey.crs)
+class _Landscape(SurveyLayers):
+    """The user's layers, from which the maps are made."""
 
     def mapped(
         self,

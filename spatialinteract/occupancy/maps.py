@@ -26,8 +26,8 @@ from spatialinteract.core.parallel import checkpoint, parallel_map
 from spatialinteract.core.units import M2_PER_KM2
 from spatialinteract.covariates.cells import Cells
 from spatialinteract.covariates.stack import Covariates, Distance, Raster
+from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.occupancy.models.quantities import MapPart, Quantity
-from spatialinteract.occupancy.predictors import StationDesign
 
 _MOST_CELLS_UNASKED = 4_000_000
 _WIDEST_UNASKED = 1e12  # square metres of a raster that has to be projected

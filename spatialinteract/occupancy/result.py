@@ -12,6 +12,7 @@ import xarray as xr
 
 from spatialinteract.core.data.survey import Survey, station_layer
 from spatialinteract.core.errors import AnalysisError, InputError, check_choice
+from spatialinteract.core.findings import Finding
 from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.occupancy import advice, tables
 from spatialinteract.occupancy.community import Community
@@ -154,12 +155,12 @@ class OccupancyFit(Result):
             )
         return self._mapper
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the pairs that are found together or apart, and how widespread each species is."""
         return advice.findings(self._community, self.species, self.coefficients, self.pairs)
 
     def _digest(self) -> Digest:
-        said = advice.headlines(self._community, self.species, self.coefficients, self.pairs)
+        said = advice.headlines(self._community, self._headlines(), self.pairs)
         pairs = [(row.a, row.b, advice.in_brief(row)) for row in self.pairs.itertuples()]
         return Digest("live", 22, said, "same places", pairs)
 
@@ -190,7 +191,7 @@ class OccupancyFit(Result):
             tables.coefficient_table(community, [model]).assign(pair=model.name)
             for model in community.every_model[len(community.models) :]
         ]
-        return pd.concat(parts, ignore_index=True).drop(columns="p_adjusted") if parts else None
+        return pd.concat(parts, ignore_index=True) if parts else None
 
     def _station_layer(self) -> dict[str, Output]:
         counts = self._community.options.model == "rate"

@@ -18,14 +18,16 @@ from scipy.special import logit
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.data.survey import Survey
 from spatialinteract.core.errors import InputError, check_count, check_positive, listing
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.crs import parse_crs
 from spatialinteract.core.parallel import Seed, parallel_map, plain_seed, spawn_seeds
 from spatialinteract.core.result import Tabulated
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import DAY, DEFAULT_OCCASION, Duration, to_seconds
+from spatialinteract.covariates.design import INTERCEPT
 from spatialinteract.occupancy.histories import LEAST_STATIONS, why_unfit
 from spatialinteract.occupancy.models.detection import Exposure
-from spatialinteract.occupancy.models.fitted import INTERCEPT, Presence
+from spatialinteract.occupancy.models.fitted import Presence
 from spatialinteract.occupancy.models.likelihood import HistoryData, fit_histories
 from spatialinteract.occupancy.models.quantities import Quantity
 from spatialinteract.occupancy.options import MOST_TOGETHER, OccupancyOptions
@@ -192,7 +194,7 @@ class OccupancyPlan(Tabulated):
     )
     _file: ClassVar[str] = "plan.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how wide each design's interval would be."""
         said = []
         for row in self.table[:MOST_FINDINGS].itertuples():
@@ -203,7 +205,7 @@ class OccupancyPlan(Tabulated):
             )
             parts = [width] * (row.fitted > 0) + [failed] * (row.fitted < 0.95)
             said.append(f"{design}, {', and '.join(parts)}.")
-        return said
+        return led_by("other", said)
 
 
 def plan_occupancy(

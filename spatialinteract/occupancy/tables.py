@@ -4,15 +4,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtrc, ndtr, stdtr
+from scipy.special import chdtrc
 
 from spatialinteract.core.arrays import Floats
-from spatialinteract.core.inference import SIGNIFICANCE, holm
-from spatialinteract.covariates.design import class_label
+from spatialinteract.core.inference import SIGNIFICANCE, holm, t_columns, verdict_columns
+from spatialinteract.covariates.design import INTERCEPT, PER_SD, PER_UNIT, class_label
 from spatialinteract.covariates.expressions import names_in
 from spatialinteract.covariates.formula import Categorical
 from spatialinteract.occupancy.community import Community, PairTest
-from spatialinteract.occupancy.models.fitted import INTERCEPT, Coefficient, FittedSpecies
+from spatialinteract.occupancy.models.fitted import Coefficient, FittedSpecies
 from spatialinteract.occupancy.models.neighbours import agreement
 from spatialinteract.occupancy.models.quantities import Estimates, Quantity, of_pair
 
@@ -71,24 +71,28 @@ def coefficient_table(community: Community, models: Sequence[FittedSpecies]) -> 
         ):
             named = name._replace(species=name.species or owner)
             rows.append((*named, estimate, np.sqrt(variance), *_scale_of(community, name)))
-    table = pd.DataFrame(rows, columns=[*Coefficient._fields, "estimate", "se", "centre", "sd"])
+    table = pd.DataFrame(
+        rows, columns=[*Coefficient._fields, "estimate", "se", "centre", "sd", "scale"]
+    )
     estimate, se = table["estimate"].to_numpy(), table["se"].to_numpy()
     spread = table["part"].isin(["variation", "dispersion"]).to_numpy()
     slope = ~spread & (table["term"] != INTERCEPT).to_numpy()
-    reach, size = np.where(spread, np.nan, models[0].critical * se), -np.abs(estimate / se)
+    reach = np.where(spread, np.nan, models[0].critical * se)
     freedom = community.habitat.count - len(community.habitat.names)
-    tail = stdtr(freedom, size) if community.options.model == "rate" else ndtr(size)
-    p = np.where(slope, 2 * tail, np.nan)
-    adjusted = holm(np.where(table["part"].isin(HABITAT_PARTS), p, np.nan))
-    return table.assign(low=estimate - reach, high=estimate + reach, p=p, p_adjusted=adjusted)
+    p = t_columns(estimate, se, freedom if community.options.model == "rate" else np.inf)["p"]
+    tests = verdict_columns(np.where(slope, p, np.nan), table["part"].isin(HABITAT_PARTS))
+    limits = {"low": estimate - reach, "high": estimate + reach}
+    return table.drop(columns="scale").assign(**limits, **tests, scale=table["scale"])
 
 
-def _scale_of(community: Community, name: Coefficient) -> tuple[float, float]:
+def _scale_of(community: Community, name: Coefficient) -> tuple[float, float, str | None]:
     design = community.detection if name.part == "detection" else community.habitat
     if name.part in ("variation", "dispersion") or name.term not in design.names[1:]:
-        return np.nan, np.nan
+        return np.nan, np.nan, None
     column = design.names.index(name.term)
-    return design.centre[column], design.spread[column]
+    centre, spread = design.centre[column], design.spread[column]
+    measure = PER_UNIT if (centre, spread) == (0, 1) else PER_SD
+    return centre, spread, design.design.column_scales(measure)[column - 1]
 
 
 def fit_table(models: Iterable[FittedSpecies], stations: int) -> pd.DataFrame:
@@ -114,7 +118,7 @@ def pair_table(community: Community) -> pd.DataFrame:
     columns = {name: [row[place] for row in rows] for place, name in enumerate(_PAIR_COLUMNS)}
     p = chdtrc(columns["df"], columns["statistic"])
     adjusted = holm(p)
-    supported = adjusted < SIGNIFICANCE
+    supported = adjusted <= SIGNIFICANCE
     directions = [_direction(community, test) for test in community.tests]
     names = {side: np.array(columns.pop(side), dtype=str) for side in "ab"}
     direction = np.where(supported, np.array(directions, dtype=str), "none")

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from spatialinteract.core.errors import InputError, check_positive, listing
+from spatialinteract.core.errors import InputError, check_percentage, listing
 from spatialinteract.core.geo.crs import describe_crs
 from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.geo.surface import check_placed
@@ -116,11 +116,10 @@ def cooccurrence(
 
 
 def _check_levels(levels: Any) -> list[float]:
-    given = np.atleast_1d(levels).tolist()
+    if not (given := np.atleast_1d(levels).tolist()):
+        raise InputError("Give at least one level.")
     for level in given:
-        check_positive("A level", level)
-    if not given or not all(1 <= level <= 100 for level in given):
-        raise InputError(f"Give levels as percentages from 1 to 100, not {levels!r}.")
+        check_percentage("A level", level, whole=True)
     return [float(level) for level in given]
 
 

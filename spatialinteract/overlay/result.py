@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.surface import lazy_surface
 from spatialinteract.core.result import Digest, Output, Result
@@ -109,24 +110,27 @@ class Cooccurrence(Result):
                 )
         return outputs
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how much co-occurrence is expected, and where."""
         summary = self._summary
         if self.hotspots.empty:
-            return [f"{self._names} are not expected together anywhere."]
+            return led_by("range", [f"{self._names} are not expected together anywhere."])
         ratio, spot = self._ratio_to_uniform, self.hotspots.iloc[0]
         estimate, low, high = self._chance_at_peak
         interval = f" (95% interval {low:.2g} to {high:.2g}, {_LEFT_OUT})" * self._is_uncertain
-        return [
-            f"Without any interaction, {self._names} are expected together {ratio:.2g} times as "
-            f"often as if spread evenly over the {_km2(summary.area_km2)} mapped; "
-            f"{spot['share']:.0%} of that falls in {_km2(spot['area_km2'])}.",
-            f"Where it peaks, the chance that a cell of {self._cell_size} holds {self._names} at "
-            f"one instant is {estimate:.2g}{interval}.",
-        ]
+        return led_by(
+            "range",
+            [
+                f"Without any interaction, {self._names} are expected together {ratio:.2g} times "
+                f"as often as if spread evenly over the {_km2(summary.area_km2)} mapped; "
+                f"{spot['share']:.0%} of that falls in {_km2(spot['area_km2'])}.",
+                f"Where it peaks, the chance that a cell of {self._cell_size} holds {self._names} "
+                f"at one instant is {estimate:.2g}{interval}.",
+            ],
+        )
 
     def _digest(self) -> Digest:
-        return Digest("meet", 20, self.findings()[:1])
+        return Digest("meet", 20, self._headlines())
 
     @property
     def _ratio_to_uniform(self) -> float:

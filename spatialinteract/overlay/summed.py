@@ -17,6 +17,7 @@ import xarray as xr
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.regrid import move_bounds, regrid, touching
 from spatialinteract.core.geo.surface import make_surface
@@ -67,7 +68,7 @@ class SummedCooccurrence(Tabulated):
             "pairs.csv": self.table,
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how concentrated the meetings would be, and which pairs are likeliest to meet."""
         pairs, spot = self._table[self._table["overlap"] > 0], self.hotspots.iloc[-1]
         sound = pairs[~pairs["doubtful"]]
@@ -75,19 +76,23 @@ class SummedCooccurrence(Tabulated):
         leading = ", ".join(f"{r.a} with {r.b} ({r.share:.0%})" for r in named.itertuples())
         among = " among pairs with sound ranges" * (0 < len(sound) < len(pairs))
         doubt = pairs.loc[pairs["doubtful"], "share"].sum()
-        return [
-            f"{spot['share']:.0%} of the chance meetings expected of "
-            f"{counted(len(pairs), 'pair')} tracked together would fall in "
-            f"{rounded(spot['area_km2'])} km²."
-            + f" {doubt:.0%} of this rests on doubtful ranges."
-            * bool(doubt >= 0.005),
-            f"The largest shares{among} are those of {leading}."
-            if len(pairs) > 1
-            else f"That pair is {named['a'].iloc[0]} and {named['b'].iloc[0]}.",
-        ]
+        return led_by(
+            "range",
+            [
+                f"{spot['share']:.0%} of the chance meetings expected of "
+                f"{counted(len(pairs), 'pair')} tracked together would fall in "
+                f"{rounded(spot['area_km2'])} km²."
+                + f" {doubt:.0%} of this rests on doubtful ranges."
+                * bool(doubt >= 0.005),
+                f"The largest shares{among} are those of {leading}."
+                if len(pairs) > 1
+                else f"That pair is {named['a'].iloc[0]} and {named['b'].iloc[0]}.",
+            ],
+            2,
+        )
 
     def _digest(self) -> Digest:
-        return Digest("meet", 10, self.findings())
+        return Digest("meet", 10, self._headlines())
 
 
 def sum_pairs(

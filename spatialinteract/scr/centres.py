@@ -14,6 +14,7 @@ import xarray as xr
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface
 from spatialinteract.core.result import Digest, Named, Output, Result
@@ -63,13 +64,16 @@ class ActivityCentres(Result, Named[xr.DataArray]):
         xy, crs = np.column_stack([self._mean.x, self._mean.y]), self._fitted.captures.crs
         return make_layer(self.table, xy, crs, title=self.title, colour_by="detections")
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how well the centres are placed."""
         errors = self.table["error_m"]
-        return [
-            f"The centres of {counted(len(errors), 'animal')} are placed to within "
-            f"{errors.median():,.0f} m (median; {errors.min():,.0f} to {errors.max():,.0f} m)."
-        ]
+        return led_by(
+            "other",
+            [
+                f"The centres of {counted(len(errors), 'animal')} are placed to within "
+                f"{errors.median():,.0f} m (median; {errors.min():,.0f} to {errors.max():,.0f} m)."
+            ],
+        )
 
     def _digest(self) -> Digest:
         return Digest(None, 90, [])

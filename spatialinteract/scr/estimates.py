@@ -8,11 +8,17 @@ import pandas as pd
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import listing
 from spatialinteract.core.inference import Z95, diagnose_chains
+from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.scr.fitted import Fitted
 from spatialinteract.scr.optimum import delta_variance
 
 _HOME_RANGE_PER_SIGMA2 = -2 * np.pi * np.log(0.05)  # the circle holding 95% of a Gaussian
 _UNBOUNDED = 10.0  # a standard error on the log scale that says nothing
+
+
+def slope_names(part: str, design: StationDesign) -> list[str]:
+    """Name the slopes of density, or of the stations' rates."""
+    return [f"{part}:{name}" for name in design.names[1:]]
 
 
 def _on_log_scale(fitted: Fitted, theta: Floats) -> dict[str, float]:
@@ -32,14 +38,11 @@ def _on_log_scale(fitted: Fitted, theta: Floats) -> dict[str, float]:
         values["day_night_ratio"] = of_time.pop("day")
     values["home_range_km2"] = np.log(_HOME_RANGE_PER_SIGMA2) + 2 * log_sigma
     values["expected_abundance"] = log_density + np.log(len(mask) * mask.cell_km2)
-    terms = fitted.landscape.terms
-    if terms:
-        at_zero = density[1:] @ [term.centre / term.scale for term in terms]
-        values["density:(intercept)"] = density[0] - at_zero
-    for term, slope in zip(terms, density[1:], strict=True):
-        values[f"density:{term.name}"] = slope / term.scale
-    for term, slope in zip(fitted.camera_terms, camera[1:], strict=True):
-        values[f"station:{term.name}"] = slope / term.scale
+    if (terms := fitted.landscape.terms).terms:
+        values["density:(intercept)"] = density[0] - density @ (terms.centre / terms.spread)
+    for (part, design), slopes in zip(fitted.designs.items(), (density, camera), strict=True):
+        per_unit = (slopes / design.spread)[1:]
+        values |= dict(zip(slope_names(part, design), per_unit, strict=True))
     return values | {f"time:{name}": slope for name, slope in of_time.items()}
 
 
@@ -94,8 +97,8 @@ def optimum_faults(fitted: Fitted) -> list[str]:
             "and check the mask."
         ]
     names = [
-        *["density", *(f"density:{term.name}" for term in fitted.landscape.terms)],
-        *["rate", *(f"station:{term.name}" for term in fitted.camera_terms)],
+        *["density", *slope_names("density", fitted.landscape.terms)],
+        *["rate", *slope_names("station", fitted.camera_terms)],
         *["sigma", *(f"time:{name}" for name in fitted.timeline.terms)],
     ]
     if (se > _UNBOUNDED).any():

@@ -11,25 +11,28 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.data.survey import Survey, check_time_of_day
-from spatialinteract.core.errors import InputError, check_choice, check_count, check_positive
-from spatialinteract.core.geo.layers import PolygonsLike, as_area
-from spatialinteract.core.geo.rasters import SurfaceLike, as_surface
+from spatialinteract.core.errors import (
+    InputError,
+    as_list,
+    check_choice,
+    check_count,
+    check_positive,
+)
+from spatialinteract.core.geo.layers import LayerLike, PolygonsLike, as_area
+from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.inference import chain_faults
 from spatialinteract.core.parallel import Seed, plain_seed, spawn_seeds
 from spatialinteract.core.result import announce
+from spatialinteract.covariates.stack import LabelsLike
+from spatialinteract.covariates.station_design import StationDesign
+from spatialinteract.covariates.stations import SurveyLayers
 from spatialinteract.scr import estimates
 from spatialinteract.scr.fitted import Fitted
 from spatialinteract.scr.inputs.captures import Captures, select_captures
 from spatialinteract.scr.inputs.daylight import survey_daylight
 from spatialinteract.scr.inputs.landscape import MaskPlan
 from spatialinteract.scr.inputs.mask import PointsLike, mask_from_points
-from spatialinteract.scr.inputs.predictors import (
-    camera_table,
-    check_covers,
-    choose_terms,
-    class_names,
-    design_matrix,
-)
+from spatialinteract.scr.inputs.predictors import DensityTerms, usable_cameras
 from spatialinteract.scr.inputs.timeline import MOST_HARMONICS, Timeline
 from spatialinteract.scr.likelihood import CaptureModel
 from spatialinteract.scr.optimum import maximise_likelihood, starting_values
@@ -45,6 +48,7 @@ Fit: TypeAlias = Literal["ml", "bayes"]
 
 def fit_scr(
     survey: Survey,
+    formula: str | None = None,
     *,
     species: str | None = None,
     buffer: float | None = None,
@@ -52,6 +56,8 @@ def fit_scr(
     habitat: PolygonsLike | None = None,
     mask: PointsLike | None = None,
     covariates: Mapping[str, SurfaceLike] | None = None,
+    distances: Mapping[str, LayerLike] | None = None,
+    labels: LabelsLike | None = None,
     categorical: Sequence[str] = (),
     station_covariates: Sequence[str] = (),
     daynight: bool = False,
@@ -78,6 +84,9 @@ def fit_scr(
     ----------
     survey
         With station coordinates and individual identities.
+    formula
+        How density depends on the rasters, the distances, ``x`` and ``y``, written as for
+        occupancy; by default the sum of all covariates.
     species
         Which one, if the survey holds several.
     buffer
@@ -92,11 +101,14 @@ def fit_scr(
         and ``y`` in the survey's CRS. In Python it may be an array.
     covariates
         A raster on which density depends.
+    distances, labels
+        As in `fit_rsf`.
     categorical
         The name of a covariate that holds classes. One with class names in its attribute table
         does so anyway.
     station_covariates
-        Columns of the station table on which the detection rate depends.
+        Columns of the station table, or terms, on which the detection rate depends. A station that
+        lacks a value is left out.
     daynight
         Give day and night their own rates. Sun times are computed at the array's centre.
     sun_table
@@ -136,9 +148,15 @@ def fit_scr(
     _check_sampler(**sampler)
     chain_seed, count_seed = spawn_seeds(seed, 2)
     captures, notes = select_captures(survey, species)
-    plan, repairs = _plan_mask(captures, buffer, spacing, habitat, mask, covariates, categorical)
+    opened = replace(SurveyLayers.open(survey, covariates, distances, labels), crs=captures.crs)
+    usable, cameras, left_out = usable_cameras(opened, station_covariates)
+    if left_out:
+        captures, notes = select_captures(usable, captures.species)
+    density = DensityTerms.of(opened, formula, categorical, captures.effort.xy)
+    plan, repairs = _plan_mask(captures, buffer, spacing, habitat, mask, density)
+    notes += repairs + left_out + cameras.notes
     timeline = _make_timeline(captures, daynight, sun_table, harmonics)
-    fitted = _maximise(captures, plan, _names(station_covariates), timeline)
+    fitted = _maximise(captures, plan, cameras, timeline)
     if fit == "bayes":
         sample = sample_posterior(
             fitted.model, fitted.theta, **sampler, seed=chain_seed, executor=executor
@@ -146,13 +164,14 @@ def fit_scr(
         fitted = replace(fitted, draws=sample)
     settings = {
         **_model_settings(fitted),
-        "station_covariates": _names(station_covariates),
+        "covariates": list(covariates or {}),
+        "station_covariates": as_list(station_covariates),
         "sun_table": sun_table is not None,
         "fit": fit,
         "seed": plain_seed(seed),
         **(sampler if fit == "bayes" else {}),
     }
-    return announce(_summarise(fitted, region, settings, notes + repairs, count_seed, executor))
+    return announce(_summarise(fitted, region, settings, notes, count_seed, executor))
 
 
 def _check_sampler(chains: int, draws: int, warmup: int) -> None:
@@ -166,33 +185,20 @@ def _check_sampler(chains: int, draws: int, warmup: int) -> None:
         )
 
 
-def _names(names: Sequence[str]) -> list[str]:
-    return [names] if isinstance(names, str) else list(dict.fromkeys(names))
-
-
 def _plan_mask(
     captures: Captures,
     buffer: float | None,
     spacing: float | None,
     habitat: PolygonsLike | None,
     mask: PointsLike | None,
-    covariates: Mapping[str, SurfaceLike] | None,
-    categorical: Sequence[str],
+    density: DensityTerms,
 ) -> tuple[MaskPlan, list[str]]:
     for option, length in (("buffer", buffer), ("spacing", spacing)):
         if length is not None:
             check_positive(option, length)
-    if not isinstance(covariates, Mapping | None):
-        raise InputError("covariates must name its rasters, as in {'forest': 'forest.tif'}.")
-    rasters = {name: as_surface(raster) for name, raster in (covariates or {}).items()}
-    check_covers(rasters, captures.effort.xy, captures.crs)
-    for name in _names(categorical):
-        if name not in rasters:
-            raise InputError(f"{name!r} is categorical but is not a covariate. Give its raster.")
     area, repairs = (None, []) if habitat is None else as_area(habitat, captures.crs)
     given = None if mask is None else mask_from_points(mask, spacing, captures.crs)
-    classes = _names([*_names(categorical), *class_names(rasters)])
-    return MaskPlan(buffer, spacing, area, given, rasters, classes), repairs
+    return MaskPlan(buffer, spacing, area, given, density), repairs
 
 
 def _make_timeline(
@@ -209,11 +215,9 @@ def _make_timeline(
 
 
 def _maximise(
-    captures: Captures, plan: MaskPlan, station_covariates: list[str], timeline: Timeline
+    captures: Captures, plan: MaskPlan, cameras: StationDesign, timeline: Timeline
 ) -> Fitted:
     """Fit by maximum likelihood, and again on a new mask if sigma outgrows a default one."""
-    cameras = camera_table(captures.survey.stations, station_covariates)
-    camera_terms = choose_terms(cameras, (), "at every station")
     exposure, sigma = timeline.exposure(captures.effort), captures.rough_sigma()
     for _ in range(_MOST_MASKS):
         landscape = plan.lay_out(captures, sigma)
@@ -221,8 +225,8 @@ def _maximise(
             mask=landscape.mask,
             density_design=landscape.design,
             cameras=captures.effort.xy,
-            camera_design=design_matrix(camera_terms, cameras),
-            camera_counts=np.bincount(captures.station, minlength=len(cameras)),
+            camera_design=np.ascontiguousarray(cameras.at_stations.T),
+            camera_counts=np.bincount(captures.station, minlength=cameras.count),
             exposure=exposure,
             time_design=timeline.states,
             time_totals=timeline.covariates(captures.time).sum(axis=0),
@@ -231,7 +235,7 @@ def _maximise(
             scatter=float(captures.spread.squares.sum()),
         )
         optimum = maximise_likelihood(model, starting_values(model, sigma))
-        fitted = Fitted(captures, landscape, camera_terms, timeline, model, optimum)
+        fitted = Fitted(captures, landscape, cameras, timeline, model, optimum)
         sigma = fitted.sigma
         # A sigma wider than the array is not limited by the data, and no mask would hold it.
         if sigma > captures.effort.width or not landscape.can_improve(captures, sigma):
@@ -247,8 +251,9 @@ def _model_settings(fitted: Fitted) -> dict[str, Any]:
         "spacing": float(landscape.mask.spacing),
         "habitat": plan.habitat is not None,
         "mask": plan.given is not None,
-        "covariates": list(plan.rasters),
-        "categorical": list(plan.categorical),
+        "formula": plan.density.formula,
+        **landscape.terms.settings,
+        "categorical": [plan.density.named.spelt(name) for name in plan.density.named.labels],
         "daynight": fitted.timeline.daylight is not None,
         "harmonics": fitted.timeline.harmonics,
     }
@@ -287,7 +292,7 @@ def _summarise(
         converged=not faults,
         draws=None if draws is None else draws.reset_index(),
         _fitted=fitted,
-        _estimates=table,
+        _parameters=table,
         _mean=mean,
         _variance=variance,
         _counts=counts,

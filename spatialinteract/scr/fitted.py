@@ -7,9 +7,9 @@ import numpy as np
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.inference import Z95
+from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.scr.inputs.captures import Captures
 from spatialinteract.scr.inputs.landscape import Landscape
-from spatialinteract.scr.inputs.predictors import Predictor
 from spatialinteract.scr.inputs.timeline import Timeline
 from spatialinteract.scr.likelihood import CaptureModel, Parameters
 from spatialinteract.scr.optimum import Optimum, delta_variance
@@ -21,7 +21,7 @@ class Fitted:
 
     captures: Captures
     landscape: Landscape
-    camera_terms: list[Predictor]
+    camera_terms: StationDesign
     timeline: Timeline
     model: CaptureModel
     optimum: Optimum
@@ -31,6 +31,11 @@ class Fitted:
     def theta(self) -> Floats:
         """The maximum-likelihood estimates, or the posterior means."""
         return self.optimum.theta if self.draws is None else self.draws.mean(axis=(0, 1))
+
+    @property
+    def designs(self) -> dict[str, StationDesign]:
+        """The designs of density and of the stations' rates, by the prefix of their slopes."""
+        return {"density": self.landscape.terms, "station": self.camera_terms}
 
     @property
     def sigma(self) -> float:

@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.arrays import Floats, Ints
-from spatialinteract.core.errors import AnalysisError, InputError, check_count
+from spatialinteract.core.errors import AnalysisError, InputError, check_count, counted
+from spatialinteract.core.findings import Finding, stated
 from spatialinteract.core.inference import tail_chances, verdict_columns
 from spatialinteract.core.parallel import Seed, checkpoint, parallel_map, plain_seed, spawn_seeds
 from spatialinteract.core.result import Digest, Output, Result, announce
@@ -89,16 +90,19 @@ class ScrCheck(Result):
         """List the table."""
         return {"goodness_of_fit.csv": self.table}
 
-    def findings(self) -> list[str]:
-        """Say whether the survey departs from the model; the warnings say how."""
-        verdict = "departs clearly" if self.warnings else "shows no clear departure"
-        return [
-            f"The survey {verdict} from the fitted model ({len(self._simulated)} simulations, "
-            f"smallest adjusted p = {self.table['p_adjusted'].min():.2g})."
-        ]
+    def _findings(self) -> list[Finding]:
+        table, count = self.table, len(self._simulated)
+        verdict = "departs clearly" if table["supported"].any() else "shows no clear departure"
+        text = (
+            f"The survey {verdict} from the fitted model ({count} simulations, smallest adjusted "
+            f"p = {table['p_adjusted'].min():.2g})."
+        )
+        if count < _LEAST_SIMULATIONS:
+            text = f"With {counted(count, 'simulation')}, the fit of the model cannot be judged."
+        return stated("other", text, role="headline")
 
     def _digest(self) -> Digest:
-        return Digest("live" if self.warnings else None, 16, self.findings())
+        return Digest("live" if self.table["supported"].any() else None, 16, self._headlines())
 
 
 def check_scr(

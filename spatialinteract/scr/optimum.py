@@ -4,15 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import minimize
 
 from spatialinteract.core.arrays import Floats
-from spatialinteract.core.newton import jacobian
-from spatialinteract.core.parallel import checkpoint
+from spatialinteract.core.newton import climb_by_gradient, jacobian
 from spatialinteract.scr.likelihood import M_PER_KM, CaptureModel
 
 _STEP = 1e-4
-_MOST_ITERATIONS = 500
 _RANGE = 30.0  # how far a parameter may go from its start, on the log scale
 _AT_PEAK = 1e-5  # twice the log-likelihood still to be gained
 
@@ -48,33 +45,15 @@ def maximise_likelihood(model: CaptureModel, start: Floats) -> Optimum:
 
 def maximise(objective: Callable[[Floats], tuple[float, Floats]], start: Floats) -> Optimum:
     """Climb a function that gives its own gradient, and invert its Hessian at the top."""
-    # The search's first step is the whole gradient, which with many detections lands so far out
-    # that it never recovers.
-    scale = max(1.0, float(np.linalg.norm(objective(start)[1])))
-
-    def downhill(theta: Floats) -> tuple[float, Floats]:
-        checkpoint()
-        value, gradient = objective(theta)
-        return -value / scale, -gradient / scale
-
-    found = minimize(
-        downhill,
-        start,
-        jac=True,
-        method="L-BFGS-B",
-        bounds=np.column_stack([start - _RANGE, start + _RANGE]),
-        options={"maxiter": _MOST_ITERATIONS, "maxcor": 30, "ftol": 1e-14, "gtol": 1e-6 / scale},
-    )
-    hessian = scale * jacobian(lambda theta: downhill(theta)[1], found.x, _STEP)
-    value, slope = objective(found.x)
+    theta, (value, slope, hessian, _) = climb_by_gradient(objective, start, _RANGE)
     covariance = np.full(hessian.shape, np.nan)
     if np.isfinite(hessian).all():
-        curvatures, axes = np.linalg.eigh((hessian + hessian.T) / 2)
+        curvatures, axes = np.linalg.eigh(-hessian)
         if curvatures.min() > -1e-6:
             # A flat direction gets a huge variance, and leaves the others their own.
             inverse = axes / np.maximum(curvatures, 1e-8) @ axes.T
             covariance = inverse if slope @ inverse @ slope < _AT_PEAK else covariance
-    return Optimum(found.x, float(value), covariance)
+    return Optimum(theta, float(value), covariance)
 
 
 def delta_variance(function: Callable[[Floats], Floats], optimum: Optimum) -> Floats:

@@ -13,11 +13,14 @@ import xarray as xr
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.survey import Survey
 from spatialinteract.core.errors import InputError, SpatialInteractWarning
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import PolygonsLike, as_area
 from spatialinteract.core.geo.surface import INTENSITY, PER_KM2, make_surface
 from spatialinteract.core.parallel import Seed, spawn_seeds
 from spatialinteract.core.result import Digest, Output, Result
+from spatialinteract.core.sentences import rounded
 from spatialinteract.scr.centres import ActivityCentres
+from spatialinteract.scr.estimates import slope_names
 from spatialinteract.scr.fitted import Fitted
 from spatialinteract.scr.population import Abundance, Census, count_animals
 from spatialinteract.scr.simulate import draw_centres, draw_detections, with_detections
@@ -53,7 +56,7 @@ class ScrFit(Result):
     converged: bool
     draws: pd.DataFrame | None
     _fitted: Fitted
-    _estimates: pd.DataFrame
+    _parameters: pd.DataFrame
     _mean: Census
     _variance: Census
     _counts: dict[str, tuple[float, Abundance]]  # km2 and animals, of the mask and the region
@@ -66,8 +69,8 @@ class ScrFit(Result):
         if "region" in self._counts:
             rows["region_abundance"] = self._counts["region"][1]
         counts = pd.DataFrame(list(rows.values())).assign(parameter=list(rows))
-        slopes = self._estimates["parameter"].str.contains(":")
-        parts = [self._estimates[~slopes], counts, self._estimates[slopes]]
+        slopes = self._parameters["parameter"].str.contains(":")
+        parts = [self._parameters[~slopes], counts, self._parameters[slopes]]
         return pd.concat([part for part in parts if len(part)], ignore_index=True)
 
     @property
@@ -133,7 +136,7 @@ class ScrFit(Result):
             for name, (km2, count) in self._counts.items()
         ]
         return {
-            "scr.csv": self.table,
+            "scr.csv": self._with_scales(),
             "model.csv": self._summary(),
             "abundance.csv": pd.DataFrame(counts),
             "density.tif": self.surface,
@@ -143,21 +146,27 @@ class ScrFit(Result):
             **({} if self.draws is None else {"draws.csv": self.draws}),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the density, the abundance, the home range and the covariates' effects."""
         table, captures = self.table.set_index("parameter"), self._fitted.captures
         if table["se"].isna().any():
-            return [f"The model of {captures.species} did not converge, so gives no density."]
+            return led_by(
+                "number",
+                [f"The model of {captures.species} did not converge, so gives no density."],
+                1 if self.converged else 2,
+            )
 
         def quote(name: str, unit: str) -> str:
-            estimate, low, high = map(_rounded, table.loc[name, ["estimate", "low", "high"]])
+            estimate, low, high = (
+                rounded(value, 3) for value in table.loc[name, ["estimate", "low", "high"]]
+            )
             return f"{estimate} {unit} (95% interval {low} to {high})"
 
         sentences = [
             f"The density of {captures.species} is {quote('density_per_100km2', 'per 100 km²')}.",
             f"{len(captures.names)} animals were identified, of an estimated "
             f"{quote('abundance', 'centred in the mapped area')}, which covers "
-            f"{_rounded(self._counts['mask'][0])} km².",
+            f"{rounded(self._counts['mask'][0], 3)} km².",
             f"A 95% home range covers {quote('home_range_km2', 'km²')}.",
         ]
         if not self.converged:
@@ -172,20 +181,31 @@ class ScrFit(Result):
             ("density", "Density", self._fitted.landscape.terms),
             ("station", "Detection", self._fitted.camera_terms),
         ):
-            for term in terms:
-                name = f"{prefix}:{term.name}"
+            for term in terms.names[1:]:
+                name = f"{prefix}:{term}"
                 low, high = table.loc[name, ["low", "high"]]
                 verb = "rises" if low > 0 else "falls" if high < 0 else "does not clearly change"
                 slope = quote(name, "on the log scale")
-                sentences.append(f"{subject} {verb} with {term.name}: a slope of {slope}.")
-        return sentences
+                sentences.append(f"{subject} {verb} with {term}: a slope of {slope}.")
+        return led_by("number", sentences, 1 if self.converged else 2)
 
     def _digest(self) -> Digest:
-        return Digest("live", 15, self.findings()[: 1 if self.converged else 2])
+        return Digest("live", 15, self._headlines())
 
     def _brief(self) -> pd.DataFrame:
         aic = pd.DataFrame({"parameter": ["aic"], "estimate": [self.aic]})
         return pd.concat([self.table, aic], ignore_index=True)
+
+    def _with_scales(self) -> pd.DataFrame:
+        """Say what each slope is for. `table` holds only numbers, as programs expect of it."""
+        scales = {
+            name: scale
+            for part, each in self._fitted.designs.items()
+            for name, scale in zip(
+                slope_names(part, each), each.design.column_scales(), strict=True
+            )
+        }
+        return self.table.assign(scale=lambda table: table["parameter"].map(scales))
 
     def _map(self, per_cell: Floats, quantity: str, title: str) -> xr.DataArray:
         mask, species = self._fitted.model.mask, self._fitted.captures.species
@@ -233,7 +253,3 @@ def count_in_area(
     beyond, notes = fitted.landscape.beyond(shape)
     km2 = float(cells.sum() + len(beyond)) * mask.cell_km2
     return km2, count_animals(fitted, cells, beyond, seed), repairs + notes
-
-
-def _rounded(value: float) -> str:
-    return f"{value:,.0f}" if 99.9 < abs(value) < 1e9 else f"{value:#.3g}"

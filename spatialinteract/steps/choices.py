@@ -16,9 +16,13 @@ from spatialinteract.core.geo.crs import transform
 from spatialinteract.core.parallel import checkpoint, map_or_skip
 from spatialinteract.core.sentences import group_notes, report_skipped
 from spatialinteract.covariates.dated import describe_moment
-from spatialinteract.covariates.design import MOST_CLASSES, Design, Indicators, check_finite
+from spatialinteract.covariates.design import (
+    MOST_CLASSES,
+    Design,
+    check_finite,
+    code_notes,
+)
 from spatialinteract.covariates.expressions import Values, evaluate
-from spatialinteract.covariates.formula import Numeric
 from spatialinteract.habitat.models import RANGE_TERMS
 from spatialinteract.steps.lattice import Tentative, fibonacci
 from spatialinteract.steps.regular import LEAST_STEPS, RegularSteps, find_steps, require_steps
@@ -26,7 +30,6 @@ from spatialinteract.steps.terms import AT_START, HOUR_OF_DAY, LENGTH, TURN, Ste
 
 KM = 1000.0
 _ROWS_AT_ONCE = 16_384  # keeps the work in the processor's cache
-_FEW_VALUES = range(3, 16)  # whole numbers that may be class codes
 _MOST_VALUES = 500_000_000  # 4 GB
 
 
@@ -145,14 +148,7 @@ def covariate_notes(terms: StepTerms, used: Mapping[str, UsedSteps]) -> list[str
     early = ", or before a covariate's first date," if terms.dated else ""
     lost = f"Steps off the rasters or on no data{early} were left out."
     notes = group_notes((name, lost) for name, each in used.items() if each.counts["no_data"])
-    for name in terms.variables:
-        if any(Numeric(name) in term for term in terms.terms):
-            values = np.unique(np.concatenate([each.values[name] for each in used.values()]))
-            if len(values) in _FEW_VALUES and (values == values.round()).all():
-                notes.append(
-                    f"{as_written(name)!r} takes only {len(values)} whole values and was fitted as "
-                    f"a number. If they are class codes, write C({as_written(name)})."
-                )
+    notes += code_notes(terms.terms, [each.values for each in used.values()], as_written)
     last = max(each.steps.t[-1] for each in used.values())
     return notes + [
         f"The last layer of {name!r} is dated {describe_moment(layers.times[-1])}, long before the "
@@ -191,7 +187,7 @@ class Choices:
                 "Use a longer `interval=`, fewer terms or fewer available steps."
             )
         values = ends.variables(steps, terms)
-        possible, classes = _known(values), _class_columns(design)
+        possible, classes = _known(values), np.flatnonzero(design.of_classes)
         columns = np.empty((len(names), *possible.shape))
         for some in blocks(*possible.shape):
             checkpoint()
@@ -219,12 +215,3 @@ def range_columns(x: Floats, y: Floats, origin: Floats) -> tuple[Floats, Floats,
     """Give the terms of a Gaussian range, in km from `origin`."""
     east, north = (x - origin[0]) / KM, (y - origin[1]) / KM
     return east, north, east**2 + north**2
-
-
-def _class_columns(design: Design) -> list[int]:
-    flags = [
-        any(isinstance(basis, Indicators) for basis in term)
-        for term in design.terms
-        for _ in Design([term]).names
-    ]
-    return np.flatnonzero(flags).tolist()

@@ -16,19 +16,18 @@ from spatialinteract.core.geo.crs import describe_crs, transform
 from spatialinteract.core.geo.layers import LayerLike
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.covariates.dated import DatedLike, DatedRaster, describe_moment, split_dated
-from spatialinteract.covariates.design import Design, Indicators, Labels, build_design
+from spatialinteract.covariates.design import Design, Labels, build_design
 from spatialinteract.covariates.expressions import Values
 from spatialinteract.covariates.formula import (
-    Categorical,
-    Factor,
     Numeric,
     Term,
+    class_expressions,
     covariates_in,
     parse_formula,
+    with_classes,
 )
 from spatialinteract.covariates.places import PlaceReader
-from spatialinteract.covariates.stack import Covariates, LabelsLike, read_labels
-from spatialinteract.habitat.models import with_own_labels
+from spatialinteract.covariates.stack import Covariates, LabelsLike
 
 LENGTH, TURN, HOUR_OF_DAY = "length", "turn", "hour"
 MOVEMENT_TERMS = ["length", "log(length)", "cos(turn)"]  # the first columns of every design
@@ -86,7 +85,7 @@ class StepTerms:
         # Distances alone need no grid, so any cell size will do to open them.
         opened = Covariates.open(rasters, distances, grid, cell if gridded else 1.0, first.crs)
         _check_names(opened.names)
-        classes = dict(read_labels(with_own_labels(labels, opened), opened.rasters))
+        classes = dict(opened.class_labels(labels))
         classes |= {name + AT_START: codes for name, codes in classes.items()}
         formula = " + ".join(opened.names) if formula is None else formula
         terms = _parse(formula, classes)
@@ -124,8 +123,7 @@ class StepTerms:
     @property
     def categorical(self) -> list[str]:
         """The expressions that give classes."""
-        factors = (factor for term in self.terms for factor in term)
-        return list(dict.fromkeys(f.expression for f in factors if isinstance(f, Categorical)))
+        return class_expressions(self.terms)
 
     @property
     def dated(self) -> dict[str, DatedRaster]:
@@ -143,15 +141,12 @@ class StepTerms:
 
     def settings(self, design: Design) -> dict[str, Any]:
         """Describe the formula, the grid and the dates, as plain values."""
-        base, bases = self.reader.base, [basis for term in design.terms for basis in term]
-        references = {b.expression: b.reference for b in bases if isinstance(b, Indicators)}
+        base = self.reader.base
         return {
             "formula": self.formula,
             "crs": describe_crs(self.reader.crs),
             "cell": base and [base.dx, base.dy],
-            "references": {as_written(name): label for name, label in references.items() if label},
-            "knots": {as_written(s.expression): s.knots.tolist() for s, _ in design.splines},
-            "scales": {as_written(name): list(pair) for name, pair in design.scales.items()},
+            **replace(design, terms=design.terms[len(MOVEMENT_TERMS) :]).settings(as_written),
             "dated": {
                 name: [describe_moment(t) for t in layers.times[[0, -1]]]
                 for name, layers in self.dated.items()
@@ -181,8 +176,7 @@ def _parse(formula: str, classes: Collection[str]) -> list[Term]:
         parsed = parse_formula(text)
     except InputError as error:
         raise InputError(as_written(str(error))) from None
-    bare: dict[Factor, Factor] = {Numeric(name): Categorical(name) for name in classes}
-    terms = [tuple(bare.get(factor, factor) for factor in term) for term in parsed]
+    terms = with_classes(parsed, classes)
     for term in terms:
         if is_fixed_in_step(covariates_in([term])):
             name = as_written(":".join(factor.expression for factor in term))

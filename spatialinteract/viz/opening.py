@@ -35,15 +35,20 @@ def digest(result: Mapping[str, Any]) -> Mapping[str, Any]:
     }
 
 
+def leading(result: Mapping[str, Any]) -> list[str]:
+    """Give the findings that speak for a recorded result. Earlier records put one first."""
+    return result.get("leading", result["findings"][:1])
+
+
 def answers(chapters: Sequence[Chapter]) -> list[Answer]:
     """Answer each question that some result speaks to, species before individuals."""
-    leading: dict[tuple[int, str], Mapping[str, Any]] = {}
+    speaking: dict[tuple[int, str], Mapping[str, Any]] = {}
     for number, chapter in enumerate(chapters):
         # A summary stands for its pairs, or else the first pair does.
         results = chapter["results"]
         for result in [each for each in results if not each.get("label")] or results:
-            leading.setdefault((number, result["title"]), result)
-    ranked = sorted(leading.items(), key=lambda item: digest(item[1])["rank"])
+            speaking.setdefault((number, result["title"]), result)
+    ranked = sorted(speaking.items(), key=lambda item: digest(item[1])["rank"])
     found = []
     for question, heading in QUESTIONS.items():
         own = [(n, each) for (n, _), each in ranked if digest(each)["question"] == question]
@@ -67,7 +72,7 @@ def _answer(heading: str, results: list[tuple[int, Mapping[str, Any]]]) -> Answe
     said = [[(text, n) for text in digest(result)["headlines"]] for n, result in results]
     if len(results) == 1 and not said[0]:  # its own words say how hard it looked
         number, result = results[0]
-        return Answer(heading, [(text, number) for text in result["findings"][:1]], "")
+        return Answer(heading, [(text, number) for text in leading(result)], "")
     # Each result gets a sentence before any gets a second, but they stay in order of rank.
     chosen = [line for line in chain.from_iterable(zip_longest(*said)) if line][:_MOST_LINES]
     lines = [line for line in chain.from_iterable(said) if line in chosen]

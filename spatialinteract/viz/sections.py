@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spatialinteract.core.result import Result, brief_table, digest_of, format_number
+from spatialinteract.core.result import Result, brief_table, digest_of, findings_of, format_number
 from spatialinteract.core.sentences import Concern
 
 _ROWS_KEPT = 40
@@ -16,13 +16,14 @@ def describe_result(result: Result, spell: Callable[[str], str] = str) -> dict[s
     """Describe a result, with the options in its sentences respelt by `spell`."""
     table = brief_table(result)
     rows = table.head(_ROWS_KEPT).astype(object).itertuples(index=False)
-    digest = digest_of(result)
+    digest, findings = digest_of(result), findings_of(result)
     return {
         "title": result.title,
         "description": " ".join(result.description.split()),
         "references": list(result.references),
         "settings": dict(result.settings),
-        "findings": [spell(text) for text in result.findings()],
+        "findings": [spell(each.sentence) for each in findings],
+        "leading": [spell(each.sentence) for each in findings if each.role != "detail"],
         "digest": digest._replace(headlines=[spell(text) for text in digest.headlines])._asdict(),
         **describe_warnings(result.warnings, spell),
         "table": {

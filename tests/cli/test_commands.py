@@ -114,6 +114,7 @@ def test_an_input_is_never_replaced(command, data, tmp_path):
     ).read_bytes()
 
 
+@pytest.mark.slow
 def test_a_plugin_adds_a_tool_and_a_broken_one_only_warns(example_plugin, data, tmp_path):
     study = tmp_path / "study.toml"
     study.write_text(f"[inputs]\nfixes = '{data / 'collars.csv'}'\n[excursions]\ndistance = 2000")

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import spatialinteract as si
+from spatialinteract.core.findings import Evidence, Finding
 from spatialinteract.core.inference import diagnose_chains, holm
-from spatialinteract.core.result import announce
+from spatialinteract.core.result import announce, findings_of
 from spatialinteract.core.units import to_seconds
 
 
@@ -63,3 +64,52 @@ def test_chains_that_disagree_are_detected():
     size, r_hat = diagnose_chains(draws)
     assert size == pytest.approx(4000, rel=0.15)
     assert r_hat < 1.01 < 1.1 < diagnose_chains(draws + np.arange(4)[:, None])[1]
+
+
+def test_changing_what_a_result_hands_out_changes_none_of_its_answers():
+    fit = si.fit_occupancy(si.occupancy.simulate_occupancy({"marten": 0.6}, rates=0.05))
+    said, written = fit.findings(), {name: each.copy() for name, each in fit.outputs().items()}
+    for table in (fit.table, fit.species, fit.coefficients, *fit.outputs().values()):
+        table.drop(table.index[:1], inplace=True)
+        table["occupancy"] = 100
+    assert fit.findings() == said
+    for name, table in fit.outputs().items():
+        pd.testing.assert_frame_equal(table, written[name])
+
+
+def test_a_plug_ins_sentences_are_findings_and_it_may_keep_its_own_estimates():
+    @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+    class Own(Names):
+        estimates: list
+
+        def findings(self):
+            return ["First.", "Second."]
+
+    result = Own(estimates=[1])
+    assert [(each.claim, each.role) for each in findings_of(result)] == [
+        ("First.", "headline"),
+        ("Second.", "detail"),
+    ]
+    assert result.estimates == [1]
+    assert Names().estimates.empty
+
+
+@pytest.mark.parametrize(
+    ("evidence", "caution", "strength"),
+    [
+        (Evidence(6, p_adjusted=0.05, robust=True), "", "firm"),
+        (Evidence(5, p_adjusted=0.01, robust=True), "", "tentative"),
+        (Evidence(19, "camera", p_adjusted=0.01, robust=True), "", "tentative"),
+        (Evidence(9, p_adjusted=0.01), "", "tentative"),
+        (Evidence(9, p_adjusted=0.01, robust=True), "The fit is poor.", "tentative"),
+        (Evidence(9, p_adjusted=0.4, low=0.7, high=1.4), "", "not found"),
+        (Evidence(9, p_adjusted=0.4, low=0.6, high=1.4), "", "cannot tell"),
+        (Evidence(4, p_adjusted=0.4, low=0.7, high=1.4), "", "cannot tell"),
+        (Evidence(9, p_adjusted=np.nan, low=0.7, high=1.4), "", "cannot tell"),
+        (Evidence(20, "camera", low=0.8, high=1.3), "", "firm"),
+        (Evidence(20, "camera", low=0.5, high=2), "", "tentative"),
+        (None, "", None),
+    ],
+)
+def test_the_one_rule_of_strength(evidence, caution, strength):
+    assert Finding("other", "It is so", evidence=evidence, caution=caution).strength == strength

@@ -38,6 +38,7 @@ def fit(herd):
     return fit_group_movement(fixes, chains=2, draws=400, warmup=300, simulations=40)
 
 
+@pytest.mark.slow
 def test_the_truth_is_recovered(fit):
     truth = {"beta": 0.3, "gamma_x": -1.2, "gamma_y": 1.5, "sigma2": 1.7, "sigma2_error": 0.2}
     truth = pd.Series(truth | {"theta2": 12})

@@ -12,6 +12,8 @@ from scipy.stats import multivariate_t
 
 from spatialinteract.group import fit_group_movement, simulate_group
 
+pytestmark = pytest.mark.slow
+
 ANIMALS = 3
 BOUNDS = (1.0, 12.0)
 WALK = {"beta": 0.4, "sigma2": 1.7, "gamma": (-1.2, 1.5), "sigma2_error": 0.4}

@@ -210,7 +210,7 @@ def test_what_is_assumed_is_said(raster):
         ({"values": [1, 1], "quantity": DENSITY}, {}, "adds up to 2"),
         ({"values": [1, 1]}, {"cell": 0}, "above zero"),
         ({"values": [1, 1]}, {"cell": 1e-3}, "past the limit"),
-        ({"values": [1, 1]}, {"levels": [0.5]}, "percentages"),
+        ({"values": [1, 1]}, {"levels": [0.5]}, "percentage"),
         ({"values": [1, 1]}, {"zones": shapely.Point(0, 0)}, "polygons"),
     ],
 )

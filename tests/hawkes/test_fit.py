@@ -172,7 +172,7 @@ def test_a_class_of_stations_shares_one_background(sloped):
         ({"bins": 10**8}, "at most 10,000"),
         ({"test_window": "1ms"}, "`test_window=` must lie between"),
         ({"min_records": -1}, "`min_records=` must be"),
-        ({"station_covariates": ["soil"]}, "no column 'soil'"),
+        ({"station_covariates": ["soil"]}, "'soil' is neither"),
         ({"station_covariates": ["flat"]}, "the same at every station"),
         ({"station_covariates": ["east", "x"]}, "cannot be told apart"),
     ],

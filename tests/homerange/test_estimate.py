@@ -141,7 +141,12 @@ def test_lscv_converges_for_independent_fixes_and_says_when_it_does_not():
     scattered = animal(tau_position=0, covariance=1e6)
     found = estimate_range(scattered, method="kde", bandwidth="lscv")
     assert not found.warnings
-    assert found.table["bandwidth_m"][0] == pytest.approx(1000 * 600 ** (-1 / 6), rel=0.45)
+    # One track's LSCV bandwidth varies by a fifth, so the mean of twenty varies by about 5%.
+    tracks = (animal(tau_position=0, covariance=1e6, seed=seed) for seed in range(20))
+    widths = [estimate_range(each, method="kde", bandwidth="lscv").bandwidth for each in tracks]
+    assert np.sqrt(np.array(widths)[:, 0, 0]).mean() == pytest.approx(
+        1000 * 600 ** (-1 / 6), rel=0.15
+    )
     revisits = replace(scattered, xy=np.tile(scattered.xy[:60], (10, 1)))
     failed = estimate_range(revisits, method="kde", bandwidth="lscv")
     assert "did not converge" in failed.table["note"][0]
@@ -302,7 +307,7 @@ def test_a_column_divides_the_track_and_what_it_leaves_out_is_listed():
         ({"weights": [1, 2]}, "one number for each"),
         ({"weights": -np.ones(20)}, "zero or more"),
         ({"weights": "mass"}, "names no column"),
-        ({"by": "week"}, "by cannot be"),
+        ({"by": "week"}, "`by=` cannot be"),
         ({"models": "BM"}, "no home range"),
         ({"cell": 0.01}, "larger cell"),
     ],

@@ -135,7 +135,9 @@ def test_a_narrower_kernel_leaves_fewer_crossings(deer):
         si.home_range(deer, given={"snow": 50}, given_width={"snow": width})["deer"].fit.dof_area
         for width in (8, 2)
     )
-    assert narrow == pytest.approx(wide / 4, rel=0.4)
+    # A quarter of the width keeps a quarter of the time. An estimate of n crossings has a relative
+    # error of 1 / sqrt(n), and this allows two of those.
+    assert narrow == pytest.approx(wide / 4, rel=2 / math.sqrt(narrow))
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.special import expit
 from scipy.stats import norm
 
-from spatialinteract.core.newton import jacobian
+from spatialinteract.core.newton import Height, climb, jacobian
 from spatialinteract.occupancy.models import mixtures
 from spatialinteract.occupancy.models.counts import fit_counts
 from spatialinteract.occupancy.models.detection import Exposure
@@ -19,7 +19,7 @@ from spatialinteract.occupancy.models.likelihood import (
     fit_histories,
 )
 from spatialinteract.occupancy.models.neighbours import agreement
-from spatialinteract.occupancy.models.optimum import Height, climb
+from spatialinteract.occupancy.models.optimum import EXACT
 from spatialinteract.occupancy.models.quantities import of_pair
 from spatialinteract.occupancy.options import OccupancyOptions
 
@@ -174,7 +174,7 @@ def test_the_climb_leaves_a_level_trough():
         x = point[0]
         return Height(2 * x**2 - x**4, np.array([4 * x - 4 * x**3]), np.array([[4 - 12 * x**2]]))
 
-    assert abs(climb(twin_peaks, np.zeros(1))[0][0]) == pytest.approx(1)
+    assert abs(climb(twin_peaks, np.zeros(1), EXACT)[0][0]) == pytest.approx(1)
 
 
 def test_morans_p_is_that_of_permutations():

@@ -66,6 +66,7 @@ def test_the_planner(command, tmp_path):
     assert pd.read_csv(tmp_path / "plan.csv")["camera_days"].tolist() == [600, 1200]
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_answers(unmarked, landscape, data):
     distributed = pytest.importorskip("distributed")
 

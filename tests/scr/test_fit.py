@@ -168,7 +168,7 @@ def test_a_wholly_nocturnal_species_has_a_density_but_no_day_rate(cameras):
 
 
 def test_a_search_that_stops_early_says_so(survey, monkeypatch):
-    monkeypatch.setattr("spatialinteract.scr.optimum._MOST_ITERATIONS", 1)
+    monkeypatch.setattr("spatialinteract.core.newton._MOST_ITERATIONS", 1)
     with pytest.warns(si.SpatialInteractWarning, match="did not converge"):
         fit = fit_scr(survey)
     assert not fit.converged
@@ -227,19 +227,20 @@ def test_unusable_options(survey, raster):
         ({"fit": "mcmc"}, "`fit=` cannot be"),
         ({"harmonics": 7}, "`harmonics=` cannot be"),
         ({"draws": 0}, "`draws=` must be"),
-        ({"covariates": [east]}, "must name its rasters"),
-        ({"covariates": {"v": east * 0}}, "the same in every cell"),
+        ({"covariates": [east]}, "Name each covariate"),
+        ({"covariates": {"v": east * 0}}, "the same at every mask cell"),
         ({"covariates": {"v": east * np.nan}}, "no value at any camera"),
-        ({"covariates": {"v": east, "w": east * 2}}, "repeat one another"),
+        ({"covariates": {"v": east, "w": east * 2}}, "cannot be told apart"),
         ({"covariates": {"v": east}, "categorical": "v"}, "classes"),
         ({"categorical": ["v"]}, "not a covariate"),
-        ({"station_covariates": ["bait"]}, "cannot be 'bait'"),
+        ({"station_covariates": ["bait"]}, "'bait' is neither"),
     ]:
         with pytest.raises(si.InputError, match=message):
             fit_scr(survey, **options)
     gappy = replace(survey, stations=survey.stations.assign(bait=[None, *range(63)]))
-    with pytest.raises(si.InputError, match="missing at the stations 'C01'"):
-        fit_scr(gappy, station_covariates=["bait"])
+    fit = fit_scr(gappy, station_covariates=["bait"])
+    assert "Left out 'C01': The station has no value of 'bait'." in fit.warnings
+    assert fit.outputs()["model.csv"]["stations"].item() == 63
 
 
 def test_the_surface_goes_into_cooccurrence(fit):

@@ -107,6 +107,7 @@ def sparse():
 
 
 @pytest.mark.parametrize("least_acceptance", [0, 1.1], ids=["jumps", "random walk too"])
+@pytest.mark.slow
 def test_the_sampler_matches_quadrature(sparse, monkeypatch, least_acceptance):
     monkeypatch.setattr(posterior, "_LEAST_ACCEPTANCE", least_acceptance)
     fitted, mean, sd = sparse

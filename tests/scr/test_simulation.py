@@ -71,8 +71,9 @@ def test_the_check_passes_a_true_model(fit):
     check = check_scr(fit, simulations=199)
     assert check.warnings == ()
     assert "no clear departure" in check.findings()[0]
-    with pytest.raises(InputError, match="159 or more"):
-        check_scr(fit, simulations=99)
+    brief = check_scr(fit, simulations=19)
+    assert "cannot find a poor fit" in brief.warnings[0]
+    assert "cannot be judged" in brief.findings()[0]
 
 
 def test_the_check_finds_unequal_animals(cameras):

@@ -6,11 +6,11 @@ import pytest
 from numpy.testing import assert_allclose
 
 import spatialinteract as si
+from spatialinteract.core.pooling import pool
 from spatialinteract.covariates.design import Design
 from spatialinteract.steps.choices import Choices, StepEnds, read_steps
 from spatialinteract.steps.lattice import Tentative
 from spatialinteract.steps.likelihood import fit_choices
-from spatialinteract.steps.pooling import pool
 from spatialinteract.steps.terms import StepTerms
 
 ELEV, FOREST = "I((elevation - 100) / 10)", "isin(landuse, 50, 70, 100)"

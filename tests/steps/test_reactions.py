@@ -11,6 +11,7 @@ from pandas.testing import assert_frame_equal
 
 import spatialinteract as si
 from spatialinteract.core.data.day_classes import DayClasses
+from spatialinteract.core.sentences import concern
 from spatialinteract.steps import simulate_steps
 from spatialinteract.steps.choices import StepEnds
 from spatialinteract.steps.reactions import fit, scores
@@ -120,7 +121,7 @@ def test_companions_that_move_as_one_are_pointed_out(pair):
     )
     nothing, companions, *_ = si.fit_reactions(si.Fixes.from_tracks([wolf, cub])).findings()
     assert nothing.startswith("No animal was shown")
-    assert "neither shown to follow the other: cub and wolf-1" in companions
+    assert "neither shown to follow the other: cub with wolf-1" in companions
 
 
 def test_days_of_a_class_are_compared_with_their_like():
@@ -222,6 +223,6 @@ def test_the_simulator_refuses_bad_options(options, message):
 
 
 def test_a_large_studys_reasons_for_skipping_are_said_once():
-    reasons = ["With 1,194 other animal(s): Far.", "With 3 other animal(s): Far.", "Few."]
+    reasons = [*(concern(f"With {count} others: Far.", "Far.", "a") for count in (3, 9)), "Few."]
     (note,) = fit._skipped_notes(reasons)
     assert note.endswith("skipped. Far. Few.")

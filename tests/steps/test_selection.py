@@ -14,9 +14,9 @@ from pandas.testing import assert_frame_equal
 from scipy import stats
 
 import spatialinteract as si
+from spatialinteract.core.pooling import pool
 from spatialinteract.steps import simulate_steps
 from spatialinteract.steps.lattice import Tentative
-from spatialinteract.steps.pooling import pool
 from spatialinteract.steps.regular import choose_interval, find_steps
 
 HOME = {"centre": (500_000, 5_200_000), "sigma": 900}

@@ -90,6 +90,7 @@ def test_a_study_adds_reactions_for_two_species(inputs, tmp_path, subset, added)
     assert ("reactions" in [step.tool.name for step in read_study(file).steps]) == added
 
 
+@pytest.mark.slow
 def test_both_tools_are_in_a_studys_report(command, inputs, tmp_path):
     file = tmp_path / "study.toml"
     file.write_text(
@@ -103,6 +104,7 @@ def test_both_tools_are_in_a_studys_report(command, inputs, tmp_path):
     assert "step away from wolf" in report
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_answers(pair, inputs):
     distributed = pytest.importorskip("distributed")
     layers = {"dated": {"cover": inputs / "seasons"}}

@@ -6,6 +6,8 @@ from spatialinteract.cli import main
 from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.toolbox import demo, demo_survey
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def out(tmp_path_factory):

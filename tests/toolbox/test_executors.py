@@ -11,6 +11,8 @@ import pytest
 import spatialinteract as si
 from spatialinteract.core.geo.rasters import as_surface
 
+pytestmark = pytest.mark.slow
+
 distributed = pytest.importorskip("distributed")
 
 STUDY = """\

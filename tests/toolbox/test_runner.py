@@ -1,13 +1,21 @@
 import base64
+import importlib
 import json
 import re
+import shutil
+import sqlite3
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from spatialinteract.core.geo.crs import WGS84, parse_crs, transform
+from spatialinteract.toolbox.registry import describe_tool
 from spatialinteract.toolbox.step import Step
+
+pytestmark = pytest.mark.slow
 
 STUDY = """\
 [inputs]
@@ -149,3 +157,77 @@ def test_pages_can_leave_out_or_coarsen_positions(run, tmp_path):
     assert run("--overwrite", study="positions = 'none'\n" + study)[0] == 0
     assert not (out / "map.html").exists()
     assert "`positions` cannot be 'vague'" in run("--positions", "vague", study=study)[2]
+
+
+def test_edits_that_are_still_in_a_geopackages_log_make_a_step_stale(run, data, tmp_path):
+    shutil.copy(data / "reserve.gpkg", tmp_path)
+    study = '[inputs]\nfixes = "collars.csv"\n[homerange]\nmethod = "mcp"\nbarrier = "reserve.gpkg"'
+    with closing(sqlite3.connect(tmp_path / "reserve.gpkg")) as gis:
+        gis.execute("PRAGMA journal_mode=WAL")
+        assert run(study=study)[1] == ["homerange"]
+        assert run(study=study)[1] == []
+        gis.execute("UPDATE gpkg_contents SET description = 'edited'")
+        gis.commit()
+        assert run("--overwrite", study=study)[1] == ["homerange"]
+
+
+def test_a_change_in_a_plug_ins_code_makes_its_step_stale(tmp_path, monkeypatch):
+    digests = []
+    for name, level in (("plug_a", 50), ("plug_b", 50), ("plug_c", 60)):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "__init__.py").write_text("def cores(): ...")
+        (tmp_path / name / "helper.py").write_text(f"LEVEL = {level}")
+        monkeypatch.syspath_prepend(tmp_path)
+        tool = describe_tool(importlib.import_module(name).cores)
+        digests.append(Step(tool, None, {}, 0, {}).fingerprint)
+    assert digests[0] == digests[1] != digests[2]
+
+
+@pytest.mark.parametrize(
+    ("broken", "lost"),
+    [
+        ("spatialinteract.toolbox.pair_maps.map_pairs", "cooccurrence was not done"),
+        ("spatialinteract.toolbox.step.add_figures", None),
+        ("spatialinteract.toolbox.pages.web_map", "map was not done"),
+        ("spatialinteract.viz.backdrop.Backdrop.draw", "was not drawn"),
+    ],
+)
+def test_an_unexpected_error_costs_only_its_own_work(run, tmp_path, monkeypatch, broken, lost):
+    def fail(*_, **__):
+        raise KeyError("species")
+
+    monkeypatch.setattr(broken, fail)
+    study = '[inputs]\nfixes = "collars.csv"\n[homerange]\nmethod = "kde"\n[cooccurrence]'
+    status, done, printed = run("--jobs", 1, study=study)
+    assert "unexpected KeyError" in printed
+    if lost:
+        assert "homerange" in done
+        assert lost in (tmp_path / "out" / "report.html").read_text("utf-8")
+    else:
+        assert status == 1
+        assert not list((tmp_path / "out").rglob("*.csv"))
+
+
+def test_a_population_of_animals_with_no_species_is_mapped_by_pairs(run, data, tmp_path):
+    collars = pd.read_csv(tmp_path / "collars.csv").drop(columns="species")
+    collars[collars["individual"] != "lynx-3"].to_csv(tmp_path / "collars.csv", index=False)
+    study = (
+        f"[inputs]\nfixes = 'collars.csv'\ncovariates.forest = '{data / 'forest.tif'}'\n"
+        "[rsf]\npopulation = { 'all animals' = 10 }\n[cooccurrence]"
+    )
+    assert run(study=study)[:2] == (0, ["rsf", "cooccurrence"])
+
+
+def test_one_job_opens_no_wider_pool(run, monkeypatch):
+    widths, start = [], ThreadPoolExecutor.__init__
+
+    def noted(pool, workers, *rest):
+        widths.append(workers)
+        start(pool, workers, *rest)
+
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(8), raising=False)
+    monkeypatch.setattr(ThreadPoolExecutor, "__init__", noted)
+    study = '[inputs]\nfixes = "collars.csv"\n[homerange]\nmethod = "kde"\n[cooccurrence]'
+    assert run("--jobs", 1, study=study)[0] == 0
+    assert len(widths) > 3
+    assert set(widths) == {1}

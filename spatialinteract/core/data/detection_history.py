@@ -10,6 +10,7 @@ import pandas as pd
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.track import to_datetimes, to_epoch_seconds
 from spatialinteract.core.errors import InputError, counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.result import Output, Result
 from spatialinteract.core.units import DAY, HOUR, describe_duration
 
@@ -52,13 +53,16 @@ class DetectionHistory(Result):
         )
         return counts.groupby(self.history["species"]).sum().reset_index()
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how the survey was divided."""
-        return [
-            f"The survey makes {counted(len(self.occasions), 'occasion')} of "
-            f"{describe_duration(self.settings['occasion_s'])} at "
-            f"{counted(len(self.effort), 'station')}."
-        ]
+        return led_by(
+            "other",
+            [
+                f"The survey makes {counted(len(self.occasions), 'occasion')} of "
+                f"{describe_duration(self.settings['occasion_s'])} at "
+                f"{counted(len(self.effort), 'station')}."
+            ],
+        )
 
     def outputs(self) -> dict[str, Output]:
         """List the history, the effort in each occasion, and the occasions' dates."""

@@ -24,6 +24,7 @@ from spatialinteract.core.data.time_zones import stated_zone
 from spatialinteract.core.data.track import Track, to_epoch_seconds
 from spatialinteract.core.data.track_summary import line_of, steps_of, summary_of
 from spatialinteract.core.errors import AnalysisError, InputError, counted, listing
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.crs import same_crs
 from spatialinteract.core.geo.layers import PolygonsLike, make_layer
 from spatialinteract.core.result import Named, Output, Result
@@ -56,6 +57,7 @@ class Fixes(Result, Named[Track]):
         "position, flagged outliers and repeats. Fix success is the share of logged attempts "
         "that gave a position."
     )
+    _guards_tables: ClassVar[bool] = False
 
     data: pd.DataFrame
     crs: CRS
@@ -202,7 +204,7 @@ class Fixes(Result, Named[Track]):
     def _repr_html_(self) -> str:
         return super()._repr_html_() + read_as_html(self.settings)
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how much was read, and how often the animals were located."""
         table = self.table
         first, last = table["start"].min(), table["end"].max()
@@ -213,7 +215,9 @@ class Fixes(Result, Named[Track]):
         if len(intervals := table["median_interval_h"].dropna() * HOUR):
             ends = dict.fromkeys(map(describe_duration, (intervals.min(), intervals.max())))
             said.append(f"The usual interval between an animal's fixes is {' to '.join(ends)}.")
-        return said + dropped_findings(self.dropped, self.settings.get("rows_read"))
+        return led_by(
+            "other", said + dropped_findings(self.dropped, self.settings.get("rows_read"))
+        )
 
     def outputs(self) -> dict[str, Output]:
         """List the fixes with their steps, the track lines, the summary and the dropped rows."""

@@ -8,6 +8,7 @@ from pyproj import CRS
 
 from spatialinteract.core.data.dropped import nothing_dropped, read_as_html, read_as_text
 from spatialinteract.core.errors import counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.result import Output, Result
 
@@ -28,6 +29,7 @@ class MarkedPoints(Result):
     """
 
     title: ClassVar[str] = "Marked points"
+    _guards_tables: ClassVar[bool] = False
 
     data: pd.DataFrame
     crs: CRS
@@ -49,11 +51,15 @@ class MarkedPoints(Result):
     def _repr_html_(self) -> str:
         return super()._repr_html_() + read_as_html(self.settings)
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how much was read."""
-        return [
-            f"There are {counted(len(self.data), 'point')} of {counted(len(self.types), 'type')}."
-        ]
+        return led_by(
+            "other",
+            [
+                f"There are {counted(len(self.data), 'point')} of "
+                f"{counted(len(self.types), 'type')}."
+            ],
+        )
 
     def outputs(self) -> dict[str, Output]:
         """List the points and the dropped rows."""

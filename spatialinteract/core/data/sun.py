@@ -3,11 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from spatialinteract.core.arrays import Floats
+from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.survey import Survey, station_positions
 from spatialinteract.core.errors import AnalysisError
 from spatialinteract.core.geo.crs import WGS84, is_local, transform
 from spatialinteract.core.units import DAY
+
+DAYLIGHT_CLASSES = ("day", "twilight", "night")
+TWILIGHT_S = 3600.0
 
 _DAYS_TO_2000 = 10_957
 _HORIZON = np.radians(-0.833)  # refraction and the sun's radius
@@ -40,6 +43,26 @@ def sun_times(days: Floats, lon: Floats | float, lat: Floats | float) -> tuple[F
     half_day = np.arccos(np.clip(cosine, -1, 1)) / (2 * np.pi) * DAY
     noon = (days + (180 - lon - equation_of_time) / 360) * DAY
     return noon - half_day, noon + half_day
+
+
+def daylight_classes(t: Floats, lon: Floats, lat: Floats, twilight: float = TWILIGHT_S) -> Ints:
+    """Class UTC times as day (0), twilight (1) or night (2).
+
+    Twilight lasts so many seconds each side of sunrise and sunset. Polar day and night have none.
+
+    Examples
+    --------
+    >>> hours = 19_802 * DAY + np.array([0, 6, 12]) * 3600.0  # an equinox
+    >>> daylight_classes(hours, np.zeros(3), np.zeros(3)).tolist()
+    [2, 1, 0]
+    """
+    rise, sets = sun_times(np.floor(t / DAY + lon / 360), lon, lat)
+    polar = np.isclose(sets, rise, rtol=0) | np.isclose(sets - rise, DAY, rtol=0)
+    # The neighbouring days' sunset and sunrise may be the nearest, in a short summer night.
+    edges = np.array([rise, sets, sets - DAY, rise + DAY])
+    dim = (np.abs(edges - t).min(axis=0) < twilight) & ~polar
+    light = (t >= rise) & (t < sets) | (polar & (sets > rise + 1))
+    return np.where(dim, 1, np.where(light, 0, 2))
 
 
 def station_lonlat(survey: Survey, purpose: str) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from pyproj import CRS
 
-from spatialinteract.core.arrays import Floats, Ints
+from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.data.detection_history import DetectionHistory, history_of
 from spatialinteract.core.data.dropped import (
     OTHER_AREA,
@@ -24,6 +24,7 @@ from spatialinteract.core.data.effort import clip, trap_days
 from spatialinteract.core.data.subset import Moment, Names, Subset
 from spatialinteract.core.data.time_zones import stated_zone
 from spatialinteract.core.errors import AnalysisError, InputError, counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import PolygonsLike, make_layer
 from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.core.units import DEFAULT_OCCASION, Duration, to_seconds
@@ -64,6 +65,7 @@ class Survey(Result):
         "The animal records that fell within their stations' operating periods. Detection rates "
         "depend on how easily a species is photographed, and are not densities."
     )
+    _guards_tables: ClassVar[bool] = False
 
     stations: pd.DataFrame
     effort: pd.DataFrame
@@ -151,7 +153,7 @@ class Survey(Result):
     def _repr_html_(self) -> str:
         return super()._repr_html_() + read_as_html(self.settings)
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say how much was surveyed and seen."""
         stations = self.station_summary()
         effort = "" if self.effort_known else "at least "
@@ -162,7 +164,9 @@ class Survey(Result):
         ]
         if silent := int((stations["detections"] == 0).sum()):
             said.append(f"{counted(silent, 'station')} made no detection.")
-        return said + dropped_findings(self.dropped, self.settings.get("rows_read"))
+        return led_by(
+            "other", said + dropped_findings(self.dropped, self.settings.get("rows_read"))
+        )
 
     def _digest(self) -> Digest:
         stations = self.detections.groupby("species", observed=True)["station"].nunique()
@@ -223,6 +227,16 @@ def select_from(
         detections=detections[keep],
     )
     return chosen, [(reason, detections.index[mask].to_numpy()) for reason, mask in masks]
+
+
+def at_stations(survey: Survey, kept: Bools) -> Survey:
+    """Keep the marked rows of the station table, with their effort and detections."""
+    names = survey.stations["station"][kept]
+    stations, effort, detections = (
+        table[table["station"].isin(names)].reset_index(drop=True)
+        for table in (survey.stations, survey.effort, survey.detections)
+    )
+    return replace(survey, stations=stations, effort=effort, detections=detections)
 
 
 def _per_100(counts: Any, days: Any) -> Floats:

@@ -15,6 +15,7 @@ import shapely
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.errors import InputError, counted
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.parallel import checkpoint, parallel_map
 from spatialinteract.core.result import Digest, Output, Tabulated, announce
@@ -60,7 +61,7 @@ class Overlap(Tabulated):
         cores = {"shared_cores.gpkg": self._cores.copy()} if len(self._cores) else {}
         return {"overlap.csv": self.table, **cores}
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the largest overlaps."""
         table, level = self._table, self.settings["level"]
         if table.empty:
@@ -83,10 +84,10 @@ class Overlap(Tabulated):
             fault = TOO_WIDE if row["shape_check"] == TOO_WIDE else ""
             fault = fault if row["resident"] else "doubtful"
             sentences.append(f"{text}, but a range is {fault}." if fault else f"{text}.")
-        return sentences
+        return led_by("range", sentences)
 
     def _digest(self) -> Digest:
-        return Digest("meet" if len(self._table) else None, 60, self.findings()[:1])
+        return Digest("meet" if len(self._table) else None, 60, self._headlines())
 
     def _brief(self) -> pd.DataFrame:
         table = self._table.assign(**{side: name_in(self._table, side) for side in "ab"})

@@ -16,6 +16,7 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.fixes import Fixes
 from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.errors import AnalysisError, InputError, check_positive
+from spatialinteract.core.findings import Finding, led_by, stated
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import Digest, Output, Tabulated, announce
@@ -61,21 +62,28 @@ class Contacts(Tabulated):
             "contacts_skipped.csv": self.skipped,
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Count the contacts, and name the pair with the most."""
         within = f"within {self.settings['distance']:g} m"
         unseen = "Meetings between fixes go unseen."
         if self.events.empty:
-            return [f"No two animals were recorded {within} of each other. {unseen}"]
+            return stated(
+                "response",
+                f"No two animals were recorded {within} of each other. {unseen}",
+                role="blank",
+            )
         most = self._table.loc[self._table["contacts"].idxmax()]
-        return [
-            f"Of all the contacts {within} ({len(self.events):,}), {most['a']} and {most['b']} had "
-            f"the most ({most['contacts']:,}), covering {most['prox']:.1%} of their simultaneous "
-            f"fixes. {unseen}"
-        ]
+        return led_by(
+            "response",
+            [
+                f"Of all the contacts {within} ({len(self.events):,}), {most['a']} and "
+                f"{most['b']} had the most ({most['contacts']:,}), covering {most['prox']:.1%} of "
+                f"their simultaneous fixes. {unseen}"
+            ],
+        )
 
     def _digest(self) -> Digest:
-        return Digest("meet", 55, self.findings() if len(self.events) else [])
+        return Digest("meet", 55, self._headlines())
 
     def _brief(self) -> pd.DataFrame:
         return self._table[["a", "b", "contacts", "prox", "cs", "cr", "di", "iab"]]

@@ -18,7 +18,7 @@ import shapely
 from spatialinteract.core.data.day_classes import DEFAULT_WEEKEND, DayTable, Weekend
 from spatialinteract.core.data.fixes import Fixes
 from spatialinteract.core.data.points import MarkedPoints
-from spatialinteract.core.errors import AnalysisError, InputError, check_choice, listing
+from spatialinteract.core.errors import AnalysisError, InputError, as_list, check_choice, listing
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.parallel import Seed, map_or_skip
@@ -193,8 +193,8 @@ def _plan(
     pattern: Pattern, nulls: Sequence[str] | None, statistics: Sequence[str] | None
 ) -> dict[str, list[str]]:
     """List the statistics to test under each null."""
-    asked = [statistics] if isinstance(statistics, str) else list(statistics or ())
-    chosen = [nulls] if isinstance(nulls, str) else list(nulls or ())
+    asked = as_list(statistics)
+    chosen = as_list(nulls)
     for statistic in asked:
         check_choice("statistics", statistic, get_args(Statistic))
     if not chosen:

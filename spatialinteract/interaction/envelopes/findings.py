@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.errors import counted
+from spatialinteract.core.findings import Finding, stated
 from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.result import format_number
-from spatialinteract.core.sentences import MOST_FINDINGS, rounded
+from spatialinteract.core.sentences import MOST_FINDINGS, metres, percent
 from spatialinteract.interaction.envelopes.nulls import NULLS
 
 UNNAMED = "all animals"  # the one species of a study that names none
@@ -28,7 +29,7 @@ _NO_PROOF = "That does not show independence: the data may be too few to tell."
 
 def verdicts(tests: pd.DataFrame) -> pd.Series:
     """Keep the direction of the tests that pass the adjustment; the others get ``"none"``."""
-    return tests["direction"].where(tests["p_adjusted"] <= SIGNIFICANCE, "none")
+    return tests["direction"].where(tests["supported"], "none")
 
 
 def leading(tests: pd.DataFrame) -> pd.DataFrame:
@@ -41,7 +42,7 @@ def species_name(a: str, b: str) -> str:
     return f"{a} and {b}" if a != b else f"{a} among themselves"
 
 
-def describe(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[str]:
+def describe(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[Finding]:
     """Put the main tests of the pairs, and any of species, in at most a screen of sentences."""
     main = leading(tests)
     if species is not None and len(main) == 1:
@@ -54,7 +55,11 @@ def describe(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[s
         sentences = _with_nothing_found(sentences, main, species)
     others = tests.drop(main.index).groupby("null", sort=False)
     beside = [_beside(str(null), rows) for null, rows in others]
-    return sentences[: MOST_FINDINGS - len(beside)] + beside
+    found = passed.size or (species is not None and len(_passed(species)))
+    said = stated(
+        "response", *sentences[: MOST_FINDINGS - len(beside)], role="detail" if found else "blank"
+    )
+    return said + stated("other", *beside)
 
 
 def headlines(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[str]:
@@ -70,7 +75,7 @@ def headlines(tests: pd.DataFrame, species: pd.DataFrame | None = None) -> list[
 
 def _passed(tests: pd.DataFrame) -> pd.DataFrame:
     """Keep the tests that pass, the smallest p first, and of equals the largest effect."""
-    rows = tests[tests["p_adjusted"] <= SIGNIFICANCE]
+    rows = tests[tests["supported"]]
     size = (rows["observed"] - rows["expected"]).abs()
     return rows.assign(size=-size).sort_values(["p", "size"], kind="stable")
 
@@ -113,7 +118,7 @@ def _species_finding(row: Any, tests: int) -> str:
     if row.direction == "attraction" and row.ratio < _SLIGHT:
         support += ". So slight an excess can also come from shared weather or travel"
     return (
-        f"{who} {_DOES[row.direction]}: they were within {_distance(row.peak_m)} of each other "
+        f"{who} {_DOES[row.direction]}: they were within {metres(row.peak_m)} of each other "
         f"{row.ratio:.{2 if row.ratio < _SLIGHT else 1}f} times as often as expected "
         f"({_certainty(row, tests, 'test')}). {support}."
     )
@@ -194,12 +199,12 @@ def _no_evidence(null: str) -> str:
 def _pair_finding(row: Any, pairs: int) -> str:
     if row.statistic == "proximity":
         effect = (
-            f"they were within {_distance(row.peak_m)} {_percent(row.observed)} of the time, "
-            f"against {_percent(row.expected)} expected"
+            f"they were within {metres(row.peak_m)} {percent(row.observed)} of the time, "
+            f"against {percent(row.expected)} expected"
         )
     else:
         effect = (
-            f"at {_distance(row.peak_m)}, {row.statistic} is {format_number(row.observed)} against "
+            f"at {metres(row.peak_m)}, {row.statistic} is {format_number(row.observed)} against "
             f"{format_number(row.expected)} expected"
         )
     certainty = _certainty(row, pairs, "pair")
@@ -215,11 +220,3 @@ def _certainty(row: Any, count: int, noun: str) -> str:
 
 def _plain(p: float) -> str:
     return np.format_float_positional(p, precision=2, fractional=False, trim="-")
-
-
-def _distance(metres: float) -> str:
-    return f"{rounded(metres)} m"
-
-
-def _percent(share: float) -> str:
-    return f"{share:.0%}" if share >= 0.1 else f"{100 * share:.2g}%"

@@ -10,7 +10,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from spatialinteract.core.inference import holm
+from spatialinteract.core.findings import Finding
+from spatialinteract.core.inference import SIGNIFICANCE, holm
 from spatialinteract.core.result import Digest, Output, Tabulated
 from spatialinteract.interaction import citations
 from spatialinteract.interaction.envelopes.findings import describe, headlines, leading
@@ -46,7 +47,7 @@ class Envelopes(Tabulated):
         """List the tests and the curves."""
         return {"tests.csv": self.table, "curves.csv": self.curves}
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State what the main test of each curve found, after the adjustment for many pairs."""
         return describe(main_tests(self._table))
 
@@ -121,7 +122,7 @@ class PairwiseTests(Envelopes):
         }
         return super().outputs() | {name: part for name, part in parts.items() if part is not None}
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State what was found for the species, and then for the pairs."""
         return describe(main_tests(self._table), self.species)
 
@@ -148,4 +149,5 @@ def tabulate(outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
     tests = pd.DataFrame([{**each.key, **test} for each in outcomes for test in each.tests])
     adjusted = tests.groupby(["null", "statistic", "test"])["p"].transform(holm)
     tests.insert(tests.columns.get_loc("direction"), "p_adjusted", adjusted)
+    tests["supported"] = adjusted <= SIGNIFICANCE
     return tests, curve_table(outcomes)

@@ -16,7 +16,7 @@ import pandas as pd
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.errors import listing
-from spatialinteract.core.inference import holm
+from spatialinteract.core.inference import verdict_columns
 from spatialinteract.core.parallel import parallel_map, parallel_stream, spawn_seeds
 from spatialinteract.interaction.envelopes.draws import (
     as_shares,
@@ -100,7 +100,7 @@ def species_tests(
     options = replace(options, tests=len(pooled))
     found = [_test(kinds, pooled[kinds], options, executor) for kinds in sorted(pooled)]
     table = pd.DataFrame([row for row, _ in found], columns=_COLUMNS)
-    table["p_adjusted"] = holm(table["p"])
+    table = table.assign(**verdict_columns(table["p"]))
     notes = [f"{listing(unknown)}: No species is given, so the tests of species leave them out."]
     curves = curve_table([outcome for _, outcome in found])
     return SpeciesTests(table, curves, notes if unknown else [])

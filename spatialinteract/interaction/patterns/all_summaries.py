@@ -9,6 +9,7 @@ from typing import Any, ClassVar
 import pandas as pd
 
 from spatialinteract.core.data.points import MarkedPoints
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import Output, Result
 from spatialinteract.core.sentences import MOST_FINDINGS
@@ -35,9 +36,12 @@ class Summaries(Result):
         rows = [(j.a, j.b, j.lambda_min) for _, j in self.pairs]
         return pd.DataFrame(rows, columns=["a", "b", "lambda_min"])
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Describe L, once for each pair of types."""
-        return [text for k, _ in self.pairs if k.a < k.b for text in k.findings()][:MOST_FINDINGS]
+        return led_by(
+            "other",
+            [text for k, _ in self.pairs if k.a < k.b for text in k.findings()][:MOST_FINDINGS],
+        )
 
     def outputs(self) -> dict[str, Output]:
         """List the curves of all the pairs, in one table of K and one of J."""

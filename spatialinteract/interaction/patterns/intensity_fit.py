@@ -13,6 +13,7 @@ import xarray as xr
 from spatialinteract.core.data.fixes import Fixes
 from spatialinteract.core.data.points import MarkedPoints
 from spatialinteract.core.errors import AnalysisError, check_choice, check_positive
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.surface import INTENSITY, PER_KM2, make_surface
 from spatialinteract.core.inference import Z95
@@ -65,13 +66,16 @@ class IntensityFit(Tabulated, Named[xr.DataArray]):
         surfaces = {f"intensity/{name}.tif": surface for name, surface in self.items()}
         return {"intensity.csv": self.table, **surfaces}
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Give the range of each type's intensity."""
-        return [
-            f"The intensity of {name} runs from {format_number(float(surface.min()))} to "
-            f"{format_number(float(surface.max()))} points per km²."
-            for name, surface in list(self.items())[:MOST_FINDINGS]
-        ]
+        return led_by(
+            "other",
+            [
+                f"The intensity of {name} runs from {format_number(float(surface.min()))} to "
+                f"{format_number(float(surface.max()))} points per km²."
+                for name, surface in list(self.items())[:MOST_FINDINGS]
+            ],
+        )
 
     def _brief(self) -> pd.DataFrame:
         return self._table.drop(columns=["x0", "y0"], errors="ignore")

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.result import Output, Tabulated, announce, format_number
 from spatialinteract.interaction import citations
 from spatialinteract.interaction.options import (
@@ -63,9 +64,9 @@ class CrossK(_Summary):
     references: ClassVar[tuple[str, ...]] = (citations.MOLLER_WAAGEPETERSEN,)
     _file: ClassVar[str] = "cross_k.csv"
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say where L lies farthest from r."""
-        return self._describe("L", self._table["r"], 1)
+        return led_by("other", self._describe("L", self._table["r"], 1))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -89,9 +90,9 @@ class CrossJ(_Summary):
 
     lambda_min: float
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say where J lies farthest from 1."""
-        return self._describe("J", 1, -1)
+        return led_by("other", self._describe("J", 1, -1))
 
 
 def cross_k(

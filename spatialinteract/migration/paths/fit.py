@@ -115,7 +115,7 @@ def occurrence(
     notes += group_notes((name, note) for name, one in found.items() for note in one.warnings)
     return announce(
         Occurrences(
-            _animals=found,
+            _parts=found,
             skipped=skipped_table(skipped),
             settings=options.settings | {"levels": list(levels)},
             warnings=tuple(notes),

@@ -12,9 +12,9 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import (
     InputError,
-    as_option,
     check_choice,
     check_count,
+    check_percentage,
     check_positive,
 )
 from spatialinteract.core.units import Duration, to_seconds
@@ -109,15 +109,6 @@ class PathOptions:
             **self.search.error.settings,
             **own.get(self.method, {}),
         }
-
-
-def check_percentage(option: str, level: Any) -> None:
-    """Refuse a level that a distribution without an edge does not have."""
-    check_positive(option, level)
-    if not 1 <= level < 100:
-        raise InputError(
-            f"{as_option(option)} is a percentage from 1 to below 100, such as 95, not {level:g}."
-        )
 
 
 def checked_levels(levels: Any) -> tuple[float, ...]:

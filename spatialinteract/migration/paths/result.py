@@ -13,9 +13,10 @@ from scipy import sparse
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.track import Track, to_datetimes
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface
-from spatialinteract.core.result import Digest, Named, Output, Result, skipped_output
+from spatialinteract.core.result import ByAnimal, Digest, Output, Result, skipped_output
 from spatialinteract.core.sentences import rounded
 from spatialinteract.core.units import HOUR, M2_PER_KM2
 from spatialinteract.homerange.regions import Contours, Distribution
@@ -128,9 +129,9 @@ class Occurrence(Result):
         """List the areas, their polygons and the distribution."""
         return _outputs(self, [self])
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the area at the highest level."""
-        return [self._finding(), _CAUTION]
+        return led_by("range", [self._finding(), _CAUTION])
 
     def _finding(self) -> str:
         level = max(self._areas)
@@ -154,7 +155,7 @@ class Occurrence(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Occurrences(Result, Named[Occurrence]):
+class Occurrences(ByAnimal[Occurrence]):
     """A mapping from each animal's name to its `Occurrence`.
 
     Attributes
@@ -167,12 +168,6 @@ class Occurrences(Result, Named[Occurrence]):
     description: ClassVar[str] = Occurrence.description
     references: ClassVar[tuple[str, ...]] = Occurrence.references
 
-    _animals: Mapping[str, Occurrence]
-    skipped: pd.DataFrame
-
-    def _members(self) -> Mapping[str, Occurrence]:
-        return self._animals
-
     @property
     def table(self) -> pd.DataFrame:
         """One row per animal and level."""
@@ -182,11 +177,11 @@ class Occurrences(Result, Named[Occurrence]):
         """List the areas, polygons, distributions, dynamic variances and skipped animals."""
         return _outputs(self, list(self.values())) | skipped_output(self.skipped)
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State each animal's area at the highest level, or sum up many."""
         if len(self) <= _MOST_NAMED:
-            return [*(one._finding() for one in self.values()), _CAUTION]
-        return [self._summary(), _CAUTION]
+            return led_by("range", [*(one._finding() for one in self.values()), _CAUTION])
+        return led_by("range", [self._summary(), _CAUTION])
 
     def _brief(self) -> pd.DataFrame:
         return self.table[_BRIEF]

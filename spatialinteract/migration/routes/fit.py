@@ -14,14 +14,20 @@ import pandas as pd
 import shapely
 
 from spatialinteract.core.arrays import Bools, Floats
-from spatialinteract.core.errors import AnalysisError, InputError, counted, listing
+from spatialinteract.core.errors import (
+    AnalysisError,
+    InputError,
+    check_percentage,
+    counted,
+    listing,
+)
 from spatialinteract.core.geo.contours import polygons_above
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.parallel import parallel_stream
 from spatialinteract.core.result import announce
 from spatialinteract.core.units import M2_PER_KM2, Duration, to_seconds
 from spatialinteract.homerange.regions import Contours, Distribution
-from spatialinteract.migration.paths.options import PathOptions, check_percentage
+from spatialinteract.migration.paths.options import PathOptions
 from spatialinteract.migration.paths.painting import (
     COARSE_CELLS,
     canvas_for,

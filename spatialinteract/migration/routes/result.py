@@ -10,6 +10,7 @@ import shapely
 import xarray as xr
 
 from spatialinteract.core.errors import check_choice, counted
+from spatialinteract.core.findings import Finding, stated
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import make_surface
 from spatialinteract.core.result import Digest, Output, Result
@@ -128,7 +129,7 @@ class Corridors(Result):
             **({"moves_left_out.csv": self.skipped.copy()} if len(self.skipped) else {}),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """State the ground that the animals cross, the part that many share, and the halts."""
         low, high = self._parts["low use"], self._parts["high use"]
         said = [
@@ -142,15 +143,17 @@ class Corridors(Result):
                 f"{self._counts.max():.0f}."
             )
         areas = self.stopovers.groupby("kind")["area_km2"].sum()
+        routes = stated("range", *said, role="headline")
         if "stopover" not in areas:
-            return [*said, "No stopover was found on the way, only at the edges of the ranges."]
+            none = "No stopover was found on the way, only at the edges of the ranges."
+            return routes + stated("site", none)
         halts = f"Stopovers on the way cover {rounded(areas['stopover'])} km²."
         if "range edge" in areas:
             halts += f" Another {rounded(areas['range edge'])} km² are only the edges of ranges."
-        return [*said, halts]
+        return routes + stated("site", halts)
 
     def _digest(self) -> Digest:
-        return Digest("live", 2, [" ".join(self.findings()[:-1])])
+        return Digest("live", 2, [" ".join(self._headlines())])
 
     def _brief(self) -> pd.DataFrame:
         table = self.table

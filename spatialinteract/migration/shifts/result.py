@@ -7,6 +7,7 @@ from typing import ClassVar
 import pandas as pd
 
 from spatialinteract.core.data.track import to_datetimes
+from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.result import Digest, Output, Result, skipped_output
 from spatialinteract.migration.shifts.findings import describe_shifts
@@ -85,9 +86,9 @@ class RangeShifts(Result):
             **skipped_output(self.skipped),
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Count the tactics, and say how far and when the animals moved."""
-        return describe_shifts(list(self._itineraries.values()))
+        return led_by("range", describe_shifts(list(self._itineraries.values())), 3)
 
     def _frame(
         self, rows: list[Row], columns: list[str], times: tuple[str, ...] = ("start", "end")
@@ -101,7 +102,7 @@ class RangeShifts(Result):
 
     def _digest(self) -> Digest:
         # Ranges of whole tracks mean little if the animals shift, so this comes before them.
-        return Digest("live", 1, self.findings()[:3])
+        return Digest("live", 1, self._headlines())
 
     def _brief(self) -> pd.DataFrame:
         table = self.table

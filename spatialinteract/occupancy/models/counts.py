@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import digamma, gammaln, polygamma, stdtrit, xlogy
 
 from spatialinteract.core.arrays import Floats
+from spatialinteract.core.newton import Height, climb
 from spatialinteract.occupancy.models.fitted import Coefficient, FittedSpecies, Presence
-from spatialinteract.occupancy.models.optimum import Height, climb, judge
+from spatialinteract.occupancy.models.optimum import EXACT, judge
 
 _POISSON_THETA = 1e4
 
@@ -17,10 +18,12 @@ def fit_counts(
 ) -> FittedSpecies:
     """Fit records per day; with no more scatter than a Poisson's, theta is infinite."""
     start = np.r_[np.log(counts.sum() / days.sum()), np.zeros(len(names) - 1)]
-    slopes, height = climb(partial(_poisson, counts, days, design), start)
+    slopes, height = climb(partial(_poisson, counts, days, design), start, EXACT)
     theta, theta_variance = np.inf, np.nan
     if ((counts - height.found) ** 2 - counts).sum() > 0:
-        point, wider = climb(partial(_negative_binomial, counts, days, design), np.r_[slopes, 0])
+        point, wider = climb(
+            partial(_negative_binomial, counts, days, design), np.r_[slopes, 0], EXACT
+        )
         if np.exp(point[-1]) <= _POISSON_THETA:
             slopes, theta, height = point[:-1], np.exp(point[-1]), wider
             theta_variance = theta**2 / abs(wider.hessian[-1, -1])

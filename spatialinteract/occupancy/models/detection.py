@@ -33,7 +33,7 @@ def normal_nodes(count: int) -> tuple[Floats, Floats]:
     return nodes, density / density.sum()
 
 
-class Evidence(NamedTuple):
+class StationEvidence(NamedTuple):
     """A history's chance F at each (node, station): log F, F'/F and F''/F.
 
     The derivatives, on the first axes, are by the species' detection predictor, then by whichever
@@ -120,7 +120,7 @@ class Tally:
         kinds = exposure.kinds[used % total]
         return cls(exposure, counts[first], kinds, int((used < total).sum()), history)
 
-    def even(self, coefficients: Floats, animals: Floats) -> Evidence:
+    def even(self, coefficients: Floats, animals: Floats) -> StationEvidence:
         """Weigh the histories with no variation, for each number of animals at the station."""
         predictor = self._predictor(coefficients)[:, None]
         if self.exposure.link == "rate":
@@ -138,7 +138,7 @@ class Tally:
         second += first[..., None] * first[..., None, :]
         return self._by_station(self.counts @ value, first, second)
 
-    def varying(self, coefficients: Floats, spreads: Floats, count: int) -> Evidence:
+    def varying(self, coefficients: Floats, spreads: Floats, count: int) -> StationEvidence:
         """Average over the species' own variation, at each node of any shared one.
 
         `spreads` holds the shared standard deviation, if there is one, and then the own.
@@ -193,5 +193,5 @@ class Tally:
         bend[seen] = slope[seen] * (1 - hazard - slope[seen])
         return value, slope, bend
 
-    def _by_station(self, *parts: Floats) -> Evidence:
-        return Evidence(*(part.T.take(self.history, axis=-1) for part in parts))
+    def _by_station(self, *parts: Floats) -> StationEvidence:
+        return StationEvidence(*(part.T.take(self.history, axis=-1) for part in parts))

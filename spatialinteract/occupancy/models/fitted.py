@@ -12,8 +12,6 @@ from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.inference import Z95
 from spatialinteract.occupancy.options import OccupancyModel
 
-INTERCEPT = "(Intercept)"
-
 
 class Coefficient(NamedTuple):
     """What one parameter is called."""

@@ -9,10 +9,11 @@ import numpy as np
 from scipy.special import pdtrc
 
 from spatialinteract.core.arrays import Bools, Floats
+from spatialinteract.core.newton import Height, climb
 from spatialinteract.occupancy.models.detection import (
     NODES,
-    Evidence,
     Exposure,
+    StationEvidence,
     Tally,
     normal_nodes,
 )
@@ -27,7 +28,7 @@ from spatialinteract.occupancy.models.mixtures import (
     mix_states,
     poisson_log_chances,
 )
-from spatialinteract.occupancy.models.optimum import Height, climb, judge
+from spatialinteract.occupancy.models.optimum import EXACT, ROUGH, judge
 from spatialinteract.occupancy.options import OccupancyOptions
 
 _FIRST_SPREAD = 0.5
@@ -142,7 +143,7 @@ class HistoryLikelihood:
         weights = normal_nodes(self.nodes)[1] if len(self.spreads) == 2 else np.ones(1)
         return mix_states(natural, self.presence.features, self.ever, evidence, weights)
 
-    def _evidence(self, tally: Tally, coefficients: Floats, spreads: Floats) -> Evidence:
+    def _evidence(self, tally: Tally, coefficients: Floats, spreads: Floats) -> StationEvidence:
         if len(spreads):
             return tally.varying(coefficients, spreads, self.nodes)
         most = self.most_animals if self.counts_animals else 1
@@ -150,9 +151,10 @@ class HistoryLikelihood:
 
     def maximum(self, start: Floats | None = None, *, rough: bool = False) -> tuple[Floats, Height]:
         """Find the maximum, with as many nodes or animals as its sums turn out to need."""
-        point, height = climb(self, self.start() if start is None else start, rough=rough)
+        pace = ROUGH if rough else EXACT
+        point, height = climb(self, self.start() if start is None else start, pace)
         while self._refined(point, height):
-            point, height = climb(self, point, rough=rough)
+            point, height = climb(self, point, pace)
         return point, height
 
     def _refined(self, point: Floats, height: Height) -> bool:

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from spatialinteract.core.arrays import Bools, Floats
-from spatialinteract.occupancy.models.detection import Evidence
+from spatialinteract.occupancy.models.detection import StationEvidence
 
 _AT_ONCE = 500_000  # of stations x nodes x states
 
@@ -28,7 +28,11 @@ class Mixed(NamedTuple):
 
 
 def mix_states(
-    natural: Floats, features: Floats, seen: Bools, evidence: Sequence[Evidence], weights: Floats
+    natural: Floats,
+    features: Floats,
+    seen: Bools,
+    evidence: Sequence[StationEvidence],
+    weights: Floats,
 ) -> Mixed:
     """Sum over the sets of species that may be present, and the nodes of shared variation.
 
@@ -39,7 +43,7 @@ def mix_states(
     parts = []
     for start in range(0, seen.shape[1], step):
         some = slice(start, start + step)
-        own = [Evidence(*(part[..., some] for part in each)) for each in evidence]
+        own = [StationEvidence(*(part[..., some] for part in each)) for each in evidence]
         parts.append(_mix_states(natural[:, some], features, seen[:, some], own, weights))
     if len(parts) == 1:
         return parts[0]
@@ -47,7 +51,11 @@ def mix_states(
 
 
 def _mix_states(
-    natural: Floats, features: Floats, seen: Bools, evidence: Sequence[Evidence], weights: Floats
+    natural: Floats,
+    features: Floats,
+    seen: Bools,
+    evidence: Sequence[StationEvidence],
+    weights: Floats,
 ) -> Mixed:
     (species, stations), count = seen.shape, len(natural)
     present, odds = features[:, :species], features @ natural
@@ -82,7 +90,7 @@ def _mix_states(
     return Mixed(log - scale, mean, second, chances)
 
 
-def mix_numbers(log_mean: Floats, seen: Bools, evidence: Evidence) -> Mixed:
+def mix_numbers(log_mean: Floats, seen: Bools, evidence: StationEvidence) -> Mixed:
     """Sum over a Poisson number of animals; `evidence` has a node for each number from 1 up."""
     mean = np.exp(np.minimum(log_mean, 20))
     numbers = np.arange(len(evidence.log) + 1.0)

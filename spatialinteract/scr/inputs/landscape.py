@@ -2,26 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import shapely
-import xarray as xr
 from scipy.spatial import KDTree
 from shapely.geometry.base import BaseGeometry
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError, listing
+from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.scr.inputs.captures import Captures
 from spatialinteract.scr.inputs.mask import Mask, mask_around, round_down
-from spatialinteract.scr.inputs.predictors import (
-    Predictor,
-    choose_terms,
-    class_names,
-    design_matrix,
-    sample_rasters,
-)
+from spatialinteract.scr.inputs.predictors import DensityTerms, standard_design
 
 _BUFFER_SIGMAS = 4
 
@@ -34,8 +27,7 @@ class MaskPlan:
     spacing: float | None
     habitat: BaseGeometry | None
     given: Mask | None
-    rasters: Mapping[str, xr.DataArray]
-    categorical: Sequence[str]
+    density: DensityTerms
 
     def lay_out(self, captures: Captures, sigma: float) -> Landscape:
         """Make the mask that suits animals with this scale of movement."""
@@ -56,9 +48,8 @@ class MaskPlan:
                 "No cell of the mask lies near a camera. Check that the buffer and spacing are in "
                 "metres, and the coordinate system of the habitat or mask."
             )
-        table, notes = sample_rasters(self.rasters, mask.xy, captures.crs)
-        known = table.notna().all(axis=1).to_numpy(bool)
-        gappy = listing(table.columns[table.isna().any()])
+        values, known, notes = self.density.at(mask.xy)
+        gappy = listing(name for name, missing in values.lacking().items() if missing.any())
         if not known.any():
             raise InputError(
                 f"No cell of the mask has a value of all the covariates {gappy}. Fill their gaps."
@@ -69,10 +60,11 @@ class MaskPlan:
                 "were taken to be outside the habitat. If animals can live there, density is too "
                 "high: fill the rasters' gaps."
             )
-        labels = class_names(self.rasters)
-        terms = choose_terms(table[known], self.categorical, "in every cell of the mask", labels)
-        design = design_matrix(terms, table[known])
-        return Landscape(self, mask.keep(known).trimmed(), buffer, terms, design, notes)
+        terms = standard_design(self.density.terms, values.at(known), int(known.sum()), "mask cell")
+        design = np.ascontiguousarray(terms.at_stations.T)
+        return Landscape(
+            self, mask.keep(known).trimmed(), buffer, terms, design, notes + terms.notes
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +74,7 @@ class Landscape:
     plan: MaskPlan
     mask: Mask
     buffer: float
-    terms: list[Predictor]
+    terms: StationDesign
     design: Floats
     notes: list[str]
 
@@ -135,8 +127,7 @@ class Landscape:
             return self.design[:0], [note] if len(xy) else []
         if plan.habitat is not None:
             xy = xy[shapely.intersects_xy(plan.habitat, xy)]
-        table, notes = sample_rasters(plan.rasters, xy, self.mask.grid.crs)
-        known = table.notna().all(axis=1).to_numpy(bool)
+        values, known, notes = plan.density.at(xy)
         if known.any():
             notes.append(
                 f"{known.sum() * cell_km2:,.4g} km² of the area lie beyond the buffer. Their "
@@ -147,7 +138,13 @@ class Landscape:
                 f"{(~known).sum() * cell_km2:,.4g} km² of the area have no covariate values, and "
                 "count as holding no animals."
             )
-        return design_matrix(self.terms, table[known]), notes
+        design = self.terms.matrix(values.at(known).values, int(known.sum())).T
+        if unseen := int((~np.isfinite(design)).any(axis=1).sum()):
+            notes.append(
+                f"{unseen * cell_km2:,.4g} km² of the area are of a class that the mask lacks, and "
+                "take the density of the reference class."
+            )
+        return np.where(np.isfinite(design), design, 0.0), notes
 
 
 def _widest_spacing(captures: Captures, sigma: float) -> float:

@@ -1,136 +1,119 @@
-"""Covariates of density and of the cameras, as standardised design matrices."""
+"""Covariates of density at the mask's cells, and of the detection rate at the cameras."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from pyproj import CRS
 
-from spatialinteract.core.arrays import Floats
-from spatialinteract.core.errors import InputError, check_choice, listing
+from spatialinteract.core.arrays import Bools, Floats
+from spatialinteract.core.data.survey import Survey, at_stations
+from spatialinteract.core.errors import InputError, as_list
 from spatialinteract.core.geo.crs import transform
-from spatialinteract.core.geo.surface import grid_of, sample_surface
-
-_MOST_CLASSES = 20
+from spatialinteract.core.sentences import group_notes
+from spatialinteract.covariates.formula import Term, covariates_in
+from spatialinteract.covariates.stack import Distance, Raster
+from spatialinteract.covariates.station_design import StationDesign
+from spatialinteract.covariates.stations import (
+    StationValues,
+    SurveyLayers,
+    formula_name,
+    read_terms,
+)
 
 
 @dataclass(frozen=True)
-class Predictor:
-    """One column of a design matrix: a standardised number, or the indicator of one class."""
+class DensityTerms:
+    """The formula of density, with the layers that it reads. `named` holds no values."""
 
-    column: str
-    level: object = None
-    centre: float = 0.0
-    scale: float = 1.0
-    label: str | None = None
+    formula: str
+    terms: list[Term]
+    layers: Mapping[str, Raster | Distance]
+    named: StationValues
+    crs: CRS
 
-    @property
-    def name(self) -> str:
-        """The covariate, with the class in brackets."""
-        if self.level is None:
-            return self.column
-        label = f"{self.level:g}" if isinstance(self.level, float) else self.level
-        return f"{self.column}[{self.label or label}]"
-
-    def values(self, table: pd.DataFrame) -> Floats:
-        """Compute the column."""
-        if self.level is not None:
-            return (table[self.column] == self.level).to_numpy(float)
-        return (table[self.column].to_numpy(float) - self.centre) / self.scale
-
-
-def design_matrix(terms: Sequence[Predictor], table: pd.DataFrame) -> Floats:
-    """Put an intercept before the terms' columns."""
-    return np.column_stack([np.ones(len(table)), *(term.values(table) for term in terms)])
-
-
-def class_names(rasters: Mapping[str, xr.DataArray]) -> dict[str, Mapping[float, str]]:
-    """Give the names of classes that rasters carry in their attribute tables."""
-    return {name: r.encoding["labels"] for name, r in rasters.items() if r.encoding.get("labels")}
-
-
-def choose_terms(
-    table: pd.DataFrame,
-    categorical: Collection[str],
-    where: str,
-    labels: Mapping[str, Mapping[float, str]] | None = None,
-) -> list[Predictor]:
-    """Standardise each number, and contrast each class with the first in sorted order."""
-    terms = []
-    for name, values in table.items():
-        levels = np.unique(values).tolist()
-        if len(levels) < 2:
-            raise InputError(f"The covariate {name!r} is the same {where}. Leave it out.")
-        if pd.api.types.is_float_dtype(values) and name not in categorical:
-            terms.append(
-                Predictor(str(name), None, float(values.mean()), float(values.std(ddof=0)))
-            )
-        elif len(levels) > _MOST_CLASSES:
-            raise InputError(
-                f"The covariate {name!r} has {len(levels)} classes ({listing(levels, 3)}), "
-                f"past the limit of {_MOST_CLASSES}. Merge classes, or give it as numbers."
-            )
-        else:
-            names = (labels or {}).get(str(name), {})
-            terms += [Predictor(str(name), level, label=names.get(level)) for level in levels[1:]]
-    if np.linalg.matrix_rank(design_matrix(terms, table), rtol=1e-6) <= len(terms):
-        raise InputError(
-            f"The covariates {listing(table.columns)} repeat one another {where}, so their "
-            "effects cannot be told apart. Leave one out."
+    @classmethod
+    def of(
+        cls, opened: SurveyLayers, formula: str | None, categorical: Sequence[str], cameras: Floats
+    ) -> DensityTerms:
+        """Check the formula, by default the sum of all layers, and that these cover the cameras."""
+        assert opened.crs is not None  # captures have coordinates
+        labels = dict(opened.labels)
+        for name in as_list(categorical):
+            if formula_name(name) not in opened.covariates.rasters:
+                raise InputError(
+                    f"{name!r} is categorical but is not a covariate. Give its raster."
+                )
+            labels.setdefault(formula_name(name), {})
+        formula = " + ".join(opened.covariates.names) or "1" if formula is None else formula
+        terms = read_terms(formula)
+        opened.covariates.check_known(covariates_in(terms))
+        named, layers = (
+            StationValues({}, labels, opened.spellings),
+            opened.layers(covariates_in(terms)),
         )
-    return terms
+        for name, layer in layers.items():
+            if not np.isfinite(layer.at(cameras, opened.crs)).any():
+                raise InputError(
+                    f"The covariate {named.spelt(name)!r} has no value at any camera. Check that "
+                    "its raster covers the survey, and its coordinate system."
+                )
+        return cls(formula, terms, layers, named, opened.crs)
+
+    def at(self, xy: Floats) -> tuple[StationValues, Bools, list[str]]:
+        """Read the cells, mark those that have every value, and warn of a raster that is too small.
+
+        A cell beyond a raster takes the value at its edge. To drop the cell would be to declare
+        that no animal lives there, which biases density far more.
+        """
+        values, notes = {"x": xy[:, 0], "y": xy[:, 1]}, []
+        for name, layer in self.layers.items():
+            if not isinstance(layer, Raster):
+                values[name] = layer.at(xy, self.crs)
+                continue
+            grid = layer.grid
+            points = transform(xy, self.crs, grid.crs)
+            edge = np.clip(points, (grid.x[0], grid.y[-1]), (grid.x[-1], grid.y[0]))
+            values[name] = layer.at(edge, grid.crs)
+            if off := int((~grid.locate(points)[2]).sum()):
+                notes.append(
+                    f"{off:,} of {len(xy):,} cells lie beyond the raster of "
+                    f"{self.named.spelt(name)!r}, and took the values at its edge. A larger raster "
+                    "would be better."
+                )
+        known = np.logical_and.reduce([np.isfinite(each) for each in values.values()])
+        return replace(self.named, values=values), known, notes
 
 
-def sample_rasters(
-    rasters: Mapping[str, xr.DataArray], xy: Floats, crs: CRS
-) -> tuple[pd.DataFrame, list[str]]:
-    """Read every raster at the cells, with NaN for no data, and warn of any that is too small.
-
-    A cell beyond a raster takes the value at its edge. To drop the cell would be to declare that
-    no animal lives there, which biases density far more.
-    """
-    values, notes = {}, []
-    for name, raster in rasters.items():
-        grid = grid_of(raster)
-        points = transform(xy, crs, grid.crs)
-        off = ~grid.locate(points)[2]
-        edge = np.clip(points, (grid.x[0], grid.y[-1]), (grid.x[-1], grid.y[0]))
-        values[name] = sample_surface(raster, edge, grid.crs)
-        if off.any():
-            notes.append(
-                f"{off.sum():,} of {len(xy):,} cells lie beyond the raster of {name!r}, and took "
-                "the values at its edge. A larger raster would be better."
-            )
-    table = pd.DataFrame(values, index=range(len(xy)), dtype=float)
-    for name, names in class_names(rasters).items():  # codes with one name are one class
-        lowest = {label: code for code, label in sorted(names.items(), reverse=True)}
-        table[name] = table[name].map({c: lowest[n] for c, n in names.items()}).fillna(table[name])
-    return table.where(np.isfinite(table)), notes
+def standard_design(
+    terms: list[Term], values: StationValues, count: int, place: str
+) -> StationDesign:
+    """Standardise every column but those of classes; the priors and the rates rest on that."""
+    design = StationDesign.of(terms, values, count, place)
+    return design.standardising(~design.design.of_classes)
 
 
-def check_covers(rasters: Mapping[str, xr.DataArray], cameras: Floats, crs: CRS) -> None:
-    """Refuse a raster that has no value at any camera."""
-    for name, raster in rasters.items():
-        if not np.isfinite(sample_surface(raster, cameras, crs)).any():
-            raise InputError(
-                f"The covariate {name!r} has no value at any camera. Check that its raster covers "
-                "the survey, and its coordinate system."
-            )
-
-
-def camera_table(stations: pd.DataFrame, names: Sequence[str]) -> pd.DataFrame:
-    """Take columns of the station table: as numbers where they all are, otherwise as text."""
-    table = pd.DataFrame(index=stations.index)
-    for name in names:
-        check_choice("A camera covariate", name, stations.columns)
-        text = stations[name].astype("string").fillna("").str.strip().astype(str)
-        if (text == "").any():
-            raise InputError(
-                f"The camera covariate {name!r} is missing at the stations "
-                f"{listing(stations['station'][text == ''])}. Fill it in."
-            )
-        numbers = pd.to_numeric(text, errors="coerce").astype(float)
-        table[name] = numbers if np.isfinite(numbers).all() else text
-    return table
+def usable_cameras(
+    opened: SurveyLayers, station_covariates: Sequence[str]
+) -> tuple[Survey, StationDesign, list[str]]:
+    """Leave out the stations that lack a covariate of detection, and give the others' design."""
+    survey, terms = opened.survey, opened.terms_of(station_covariates)
+    stations = survey.stations
+    # True and False are classes here, so that the rate is that of a real kind of camera.
+    flags = dict.fromkeys(stations.select_dtypes(["bool", "boolean"]), "string")
+    values = replace(opened, survey=replace(survey, stations=stations.astype(flags))).at_stations(
+        terms
+    )
+    reasons = {
+        station: f"The station has no value of {name!r}."
+        for name, missing in values.lacking().items()
+        for station in stations["station"][missing]
+    }
+    kept = ~stations["station"].isin(reasons).to_numpy()
+    notes = group_notes(reasons.items(), "Left out ")
+    if not kept.any():
+        raise InputError(" ".join(["No station has all its covariates. Fill them in.", *notes]))
+    design = standard_design(terms, values.at(kept), int(kept.sum()), "station")
+    return at_stations(survey, kept) if reasons else survey, design, notes

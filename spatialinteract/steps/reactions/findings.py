@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.core.errors import counted
+from spatialinteract.core.findings import Finding, led_by, stated
 from spatialinteract.core.inference import SIGNIFICANCE
-from spatialinteract.core.sentences import MOST_FINDINGS, rounded
+from spatialinteract.core.sentences import MOST_FINDINGS, describe_p, joined, metres
 from spatialinteract.core.units import describe_duration
 from spatialinteract.steps.reactions.verdicts import COMPANIONS
 
@@ -22,16 +23,21 @@ def ranked(table: pd.DataFrame) -> pd.DataFrame:
     return rows.sort_values(["supported", "p_either", "p_t"], ascending=[False, True, True])
 
 
-def describe_reactions(animals: pd.DataFrame, species: pd.DataFrame, memory: float) -> list[str]:
+def describe_reactions(
+    animals: pd.DataFrame, species: pd.DataFrame, memory: float
+) -> list[Finding]:
     """Say what species do, then animals, then what is doubtful and what was not found."""
     pairs, kinds = ranked(animals), ranked(species)
-    sound = [row for row in pairs.itertuples() if row.supported]
-    said = [_sentence(row, memory, True) for row in kinds.itertuples() if row.supported]
-    said += [_sentence(row, memory, False) for row in sound]
+    of_species = [_sentence(row, memory, True) for row in kinds.itertuples() if row.supported]
+    of_animals = [_sentence(row, memory, False) for row in pairs.itertuples() if row.supported]
+    said = led_by("response", of_species, 2) + led_by(
+        "response", of_animals, 0 if of_species else 2
+    )
     closing = []
     if together := _in_step(pairs):
+        named = joined(together, most=_MOST_NAMED + 1)
         closing.append(
-            f"These travel together, with neither shown to follow the other: {_joined(together)}. "
+            f"These travel together, with neither shown to follow the other: {named}. "
             "Moves made within one step do not show as reactions; the test of proximity sees them."
         )
     if len(weak := _doubtful(kinds)):
@@ -41,7 +47,8 @@ def describe_reactions(animals: pd.DataFrame, species: pd.DataFrame, memory: flo
         )
     if len(quiet := kinds[kinds["direction"] == "none"]) and said:
         closing.append(
-            f"No reaction was found of {_joined(quiet['focal'] + ' to ' + quiet['other'])}."
+            "No reaction was found of "
+            f"{joined(quiet['focal'] + ' to ' + quiet['other'], 'or', _MOST_NAMED + 1)}."
         )
     if len(weak := _doubtful(pairs)):
         closing.append(
@@ -50,20 +57,23 @@ def describe_reactions(animals: pd.DataFrame, species: pd.DataFrame, memory: flo
             f"{SIGNIFICANCE * len(pairs):.2g}): {_named(weak)}."
         )
     if not said:
-        said.append(
+        blank = (
             f"No animal was shown to step towards or away from another, in "
             f"{counted(len(pairs), 'direction')} tested."
         )
+        said = stated("response", blank, role="blank")
     room = MOST_FINDINGS - len(closing)
     if len(said) > room:
-        said[room - 1 :] = [f"The tables hold {len(said) - room + 1:,} more clear reactions."]
-    return said + closing
+        said[room - 1 :] = stated(
+            "other", f"The tables hold {len(said) - room + 1:,} more clear reactions."
+        )
+    return said + stated("other", *closing)
 
 
 def _in_step(pairs: pd.DataFrame) -> list[str]:
     """Name the companions of whom neither was found to react to the other."""
     names = [
-        " and ".join(sorted(both)) for both in zip(pairs["focal"], pairs["other"], strict=True)
+        " with ".join(sorted(both)) for both in zip(pairs["focal"], pairs["other"], strict=True)
     ]
     close = pairs["together"].groupby(np.array(names)).max() > COMPANIONS
     return list(close.index[close & ~pairs["supported"].groupby(np.array(names)).any()])
@@ -75,12 +85,8 @@ def _doubtful(rows: pd.DataFrame) -> pd.DataFrame:
 
 def _named(rows: pd.DataFrame) -> str:
     verbs = {"attraction": "drawn to", "avoidance": "avoiding", "leads": "leading"}
-    return _joined([f"{r.focal} {verbs[r.direction]} {r.other}" for r in rows.itertuples()])
-
-
-def _joined(phrases: Any) -> str:
-    shown, more = list(phrases)[:_MOST_NAMED], len(phrases) - _MOST_NAMED
-    return "; ".join(shown) + (f"; and {more:,} more" if more > 0 else "")
+    phrases = (f"{row.focal} {verbs[row.direction]} {row.other}" for row in rows.itertuples())
+    return joined(phrases, most=_MOST_NAMED + 1)
 
 
 def _sentence(row: Any, memory: float, of_species: bool) -> str:
@@ -88,7 +94,7 @@ def _sentence(row: Any, memory: float, of_species: bool) -> str:
     if of_species:
         who, s = f"Collared {row.focal} ({counted(row.animals, 'animal')})", ""
         whom = "each other" if row.focal == row.other else row.other
-    p = f"p = {row.p_either:.2g}"
+    p = describe_p(row.p_either)
     if row.direction == "leads":
         return (
             f"{who} travel{s} with {whom} ({row.together:.0%} of the time) and step{s} away "
@@ -100,26 +106,22 @@ def _sentence(row: Any, memory: float, of_species: bool) -> str:
         what, strength, limit = (
             whom,
             np.exp(-1),
-            f"the effect is slight beyond {_metres(3 * row.reach_m)}",
+            f"the effect is slight beyond {metres(3 * row.reach_m)}",
         )
-        place = f"a place {_metres(row.reach_m)} from {'one' if of_species else whom}"
+        place = f"a place {metres(row.reach_m)} from {'one' if of_species else whom}"
     else:
         what, strength = f"{whom}'s trail of the last {describe_duration(memory)}", 1
         place, limit = (
             "a place on a fresh trail",
-            f"the effect ends {_metres(row.reach_m)} from the trail",
+            f"the effect ends {metres(row.reach_m)} from the trail",
         )
     if not np.isfinite(row.estimate):
-        return f"{who} step{s} {way} {what}, within about {_metres(row.reach_m)} ({p})."
+        return f"{who} step{s} {way} {what}, within about {metres(row.reach_m)} ({p})."
     times, low, high = (_times(strength * slope) for slope in (row.estimate, row.low, row.high))
     return (
         f"{who} step{s} {way} {what}: {place} is chosen {times} times as often as one far off "
         f"(95% interval {low} to {high}; {p}), and {limit}."
     )
-
-
-def _metres(distance: float) -> str:
-    return f"{rounded(distance)} m"
 
 
 def _times(slope: float) -> str:

@@ -14,7 +14,7 @@ from pyproj import CRS
 from spatialinteract.core.data.day_classes import DEFAULT_WEEKEND, DayClasses, DayTable, Weekend
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.errors import check_choice, listing
+from spatialinteract.core.errors import as_list, check_choice, listing
 from spatialinteract.core.geo.crs import transform
 from spatialinteract.core.geo.layers import LayerLike
 from spatialinteract.core.geo.rasters import SurfaceLike
@@ -190,7 +190,7 @@ def fit_reactions(
 def _chosen(
     option: str, given: str | Sequence[str], tracks: Mapping[str, Track]
 ) -> dict[str, Track]:
-    names = [given] if isinstance(given, str) else list(given or ())
+    names = as_list(given)
     kinds = dict.fromkeys(track.species for track in tracks.values() if track.species)
     for name in names:
         check_choice(option, name, [*kinds, *tracks])

@@ -14,6 +14,7 @@ from pyproj import CRS
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.drawing.colours import NO_VALUE, PALETTE
+from spatialinteract.core.findings import Finding
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.steps.reactions.findings import describe_reactions, ranked
@@ -102,18 +103,13 @@ class Reactions(Result):
             **{name: table for name, table in optional.items() if len(table)},
         }
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Say who steps towards or away from whom, within what reach and by how much."""
         return describe_reactions(self._table, self.species_table, self.settings["memory_s"])
 
     def _digest(self) -> Digest:
-        # The findings begin with what is supported: for species, and then for animals.
-        species, animals = (
-            int(ranked(each)["supported"].sum()) for each in (self.species_table, self._table)
-        )
-        return Digest(
-            "respond", 20 if species else 55, self.findings()[: min(species or animals, 2)]
-        )
+        rank = 20 if self.species_table["supported"].any() else 55
+        return Digest("respond", rank, self._headlines())
 
     def _brief(self) -> pd.DataFrame:
         rows = ranked(self._table)

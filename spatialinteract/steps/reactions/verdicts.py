@@ -12,7 +12,7 @@ from scipy.special import stdtr
 
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.inference import SIGNIFICANCE, Z95, holm
-from spatialinteract.steps.pooling import pool
+from spatialinteract.core.pooling import pool
 from spatialinteract.steps.reactions.options import ReactionOptions
 from spatialinteract.steps.reactions.scores import ShiftScores
 

@@ -27,7 +27,7 @@ def _shown(
     if individual is not None:
         return {individual: result[individual]}
     pooled = {id(model) for mean in result._means.values() for model in mean._models}
-    alone = {n: fit for n, fit in result._animals.items() if id(fit._models[0]) not in pooled}
+    alone = {n: fit for n, fit in result._parts.items() if id(fit._models[0]) not in pooled}
     return result._means | alone
 
 
@@ -39,7 +39,7 @@ def _coefficients(result: StepSelections | StepSelection, ax: Any) -> Any:
         fits = [result]
     else:
         means = list(result._means.values())[: _MOST_ROWS // 2]
-        fits = [*list(result._animals.values())[: _MOST_ROWS - len(means)], *means]
+        fits = [*list(result._parts.values())[: _MOST_ROWS - len(means)], *means]
     names = [as_written(name) for name in fits[0]._design.names[len(MOVEMENT_TERMS) :]]
     terms = [term for term in names if not term.startswith("s(")][:_MOST_PANELS]
     if not terms:

@@ -29,8 +29,8 @@ from spatialinteract.core.units import DAY, Duration
 from spatialinteract.covariates.dated import DatedLike, describe_moment, to_moment
 from spatialinteract.covariates.design import Design
 from spatialinteract.covariates.stack import LabelsLike
-from spatialinteract.habitat.assembly import species_key
 from spatialinteract.habitat.responses import find_axes
+from spatialinteract.habitat.selected import species_groups
 from spatialinteract.steps.choices import UsedSteps, covariate_notes, read_animals
 from spatialinteract.steps.lattice import fibonacci
 from spatialinteract.steps.regular import RegularSteps, choose_interval
@@ -169,7 +169,7 @@ def fit_step_selection(
     result = StepSelections(
         summary=fitted.summary(),
         skipped=skipped_table(skipped | failed),
-        _animals={name: member for name, member in members.items() if name in models},
+        _parts={name: member for name, member in members.items() if name in models},
         _species={name: member for name, member in members.items() if name not in models},
         settings=settings,
         warnings=(*notes, *_design_notes(design), *group_notes(each)),
@@ -190,12 +190,9 @@ class _Fitted:
     @property
     def groups(self) -> dict[str, list[str]]:
         """The animals behind each animal and species. Where none has a species, all are pooled."""
-        groups = {name: [name] for name in self.models}
-        unnamed = len(groups) > 1 and not any(self.species.values())
-        for name in self.models:
-            if self.species[name] or unnamed:
-                groups.setdefault(species_key(self.species[name], self.species), []).append(name)
-        return groups
+        alone = len(self.models) == 1 and not any(self.species.values())
+        species = {} if alone else species_groups(self.models, self.species)
+        return {name: [name] for name in self.models} | species
 
     def summary(self) -> pd.DataFrame:
         """Count each animal's steps, and describe them."""

@@ -7,18 +7,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtr
 
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.errors import listing
+from spatialinteract.core.inference import t_columns
+from spatialinteract.core.pooling import POOLED_COLUMNS, pool
 from spatialinteract.core.units import DAY
 from spatialinteract.covariates.design import Design, Plain
 from spatialinteract.covariates.expressions import names_in
-from spatialinteract.habitat.models import critical_value
 from spatialinteract.steps.choices import KM, Choices, StepEnds
 from spatialinteract.steps.lattice import Tentative
 from spatialinteract.steps.likelihood import fit_choices
-from spatialinteract.steps.pooling import POOLED_COLUMNS, pool
 from spatialinteract.steps.regular import RegularSteps
 from spatialinteract.steps.terms import LENGTH, MOVEMENT_TERMS, TURN, StepTerms
 
@@ -109,13 +108,9 @@ def _notes(names: np.ndarray, limits: Floats, possible: Bools, enough_days: bool
 def estimate_of_animal(model: StepModel, vectors: Floats, offset: Floats | float) -> pd.DataFrame:
     """Give contrasts with the larger of their two standard errors, and t intervals."""
     estimate, errors = model.contrast(vectors)
-    estimate, se = estimate + offset, errors.max(axis=0)
-    half = critical_value(model.dof) * se
-    with np.errstate(invalid="ignore"):  # a value against itself has no test
-        p = 2 * stdtr(model.dof, -np.abs(estimate / se))
     over_days = errors[1] if np.isfinite(model.dof) else np.nan
-    columns = {"estimate": estimate, "se": se, "low": estimate - half, "high": estimate + half}
-    return pd.DataFrame(columns | {"p": p, "se_model": errors[0], "se_days": over_days})
+    columns = t_columns(estimate + offset, errors.max(axis=0), model.dof)
+    return pd.DataFrame(columns | {"se_model": errors[0], "se_days": over_days})
 
 
 def estimate_of_species(animals: Sequence[pd.DataFrame]) -> pd.DataFrame:

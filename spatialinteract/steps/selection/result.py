@@ -14,14 +14,21 @@ from numpy.typing import ArrayLike
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, check_choice, counted, listing
-from spatialinteract.core.inference import SIGNIFICANCE
-from spatialinteract.core.result import Digest, Named, Output, Result
+from spatialinteract.core.findings import Finding, Role, stated
+from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import describe_duration
 from spatialinteract.covariates.design import Design
 from spatialinteract.covariates.expressions import names_in
 from spatialinteract.habitat.models import RANGE_TERMS
 from spatialinteract.habitat.responses import Axis
+from spatialinteract.habitat.selected import (
+    AnimalsAndSpecies,
+    judged,
+    selection_findings,
+    slope_phrases,
+    stacked,
+)
 from spatialinteract.steps.choices import KM
 from spatialinteract.steps.selection.models import (
     MOVEMENT,
@@ -40,8 +47,7 @@ from spatialinteract.steps.terms import (
     internal,
 )
 
-_TERMS_IN_FINDING = 4
-_BRIEF = ["term", "estimate", "se", "low", "high", "p"]
+_BRIEF = ["term", "estimate", "se", "low", "high", "p_adjusted", "scale"]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,18 +90,19 @@ class StepSelection(Result):
         An animal's ``se`` is the larger of ``se_model`` and ``se_days``. A species has ``tau``, the
         SD between its animals, and from ``new_low`` to ``new_high`` the interval for a new one.
         """
-        return self._coefficients.copy()
+        return self._coefficients
 
     @cached_property
     def _coefficients(self) -> pd.DataFrame:
         terms = [as_written(name) for name in self._design.names]
+        scales = dict(zip(terms, self._design.column_scales(), strict=True))
+        tested = terms[len(MOVEMENT_TERMS) :]
         if self._is_animal and self._models[0].origin is not None:
             terms += RANGE_TERMS
         first = 0 if self._is_animal else len(MOVEMENT_TERMS)  # see `movement` for a species'
         table = self._estimate(np.eye(len(terms))[:, first:])
         table.insert(0, "term", pd.Series(terms[first:], dtype=str))
-        table.loc[table["term"].str.startswith("s("), "p"] = np.nan  # read a spline from its curve
-        return table
+        return judged(table, scales, tested)
 
     @property
     def surface(self) -> xr.DataArray:
@@ -170,21 +177,16 @@ class StepSelection(Result):
         """List the coefficients, the movement and the map."""
         return {"coefficients.csv": self.table, "movement.csv": self.movement(), **self._maps()}
 
-    def findings(self) -> list[str]:
-        """Say which terms are selected or avoided, with their intervals."""
-        table = self.table
-        rows = table[~table["term"].isin([*MOVEMENT_TERMS, *RANGE_TERMS])].dropna(subset="p")
-        clear = rows[rows["p"] < SIGNIFICANCE].nsmallest(_TERMS_IN_FINDING, "p")
-        said = [
-            f"{_describe(row.term, row.estimate)} (slope {row.estimate:.2g}, 95% interval "
-            f"{row.low:.2g} to {row.high:.2g})"
-            for row in clear.itertuples()
+    def _findings(self, role: Role = "headline") -> list[Finding]:
+        design, mean = self._design, f"The average of {counted(len(self._models), 'animal')}"
+        names = [as_written(name) for name in design.names]
+        moving = [
+            name
+            for name, term in zip(names, design.column_terms, strict=True)
+            if {LENGTH, TURN} & set(names_in(term[0].expression))
         ]
-        if unclear := rows["term"][rows["p"] >= SIGNIFICANCE].tolist():
-            said.append(f"shows no clear response to {listing(unclear, _TERMS_IN_FINDING)}")
-        mean = f"The average of {counted(len(self._models), 'animal')}"
         who = self.name if self._is_animal else f"{mean} ({self.name})"
-        return [f"{who} {'; '.join(said)}."] if said else []
+        return selection_findings(who, self.table, slope_phrases(design, names, moving), role)
 
     def _estimate(self, vectors: Floats, offsets: Sequence[Floats] | None = None) -> pd.DataFrame:
         added = zip(self._models, offsets or [np.zeros(1)] * len(self._models), strict=True)
@@ -205,7 +207,7 @@ class StepSelection(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class StepSelections(Result, Named[StepSelection]):
+class StepSelections(AnimalsAndSpecies[StepSelection]):
     """A mapping from the name of each animal, and then of each species, to its `StepSelection`.
 
     Attributes
@@ -220,38 +222,21 @@ class StepSelections(Result, Named[StepSelection]):
     description: ClassVar[str] = StepSelection.description
     references: ClassVar[tuple[str, ...]] = StepSelection.references
 
-    summary: pd.DataFrame
-    skipped: pd.DataFrame
-    _animals: Mapping[str, StepSelection]
-    _species: Mapping[str, StepSelection]
-
-    def _members(self) -> Mapping[str, StepSelection]:
-        return {**self._animals, **self._species}
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """One row per animal and term."""
-        return _stacked({name: each.table for name, each in self._animals.items()}, "individual")
+    _parts: Mapping[str, StepSelection]
 
     @property
     def species_table(self) -> pd.DataFrame:
         """One row per term, for each species with two or more animals."""
-        return _stacked({name: each.table for name, each in self._means.items()}, "species")
+        return stacked({name: each.table for name, each in self._means.items()}, "species")
 
     @property
     def surface(self) -> xr.DataArray:
         """The map of the only animal, or else of the only species."""
-        for members in (self._animals, self._species):
-            if len(members) == 1:
-                return next(iter(members.values())).surface
-        raise InputError(
-            f"There is a map for each of {listing(self)}. Choose one, as in "
-            f"steps[{next(iter(self._species or self._animals))!r}].surface."
-        )
+        return self._only("steps[{}].surface").surface
 
     def outputs(self) -> dict[str, Output]:
         """List the tables, and the maps of animals and species."""
-        fits = {**self._animals, **self._means}
+        fits = {**self._parts, **self._means}
         curves = {
             name: pd.concat([each.response(covariate) for covariate in each._axes])
             for name, each in fits.items()
@@ -259,12 +244,12 @@ class StepSelections(Result, Named[StepSelection]):
         }
         optional = {
             "species_coefficients.csv": self.species_table,
-            "curves.csv": _stacked(curves, "name"),
+            "curves.csv": stacked(curves, "name"),
             "skipped.csv": self.skipped,
         }
         outputs: dict[str, Output] = {
             "coefficients.csv": self.table,
-            "movement.csv": _stacked({name: fit.movement() for name, fit in fits.items()}, "name"),
+            "movement.csv": stacked({name: fit.movement() for name, fit in fits.items()}, "name"),
             "summary.csv": self.summary,
             **{name: table for name, table in optional.items() if len(table)},
         }
@@ -274,25 +259,29 @@ class StepSelections(Result, Named[StepSelection]):
                 outputs |= each._maps()
         return outputs
 
-    def findings(self) -> list[str]:
+    def _findings(self) -> list[Finding]:
         """Give each species' selection, each animal's if they are few, and the steps used."""
         shown = list(self._means.values())
-        if len(self._animals) + len(shown) < MOST_FINDINGS or not shown:
-            shown += self._animals.values()
-        found = [sentence for each in shown for sentence in each.findings()]
+        if len(self._parts) + len(shown) < MOST_FINDINGS or not shown:
+            shown += self._parts.values()
+        leading = list((self._means or self._parts).values())[:2]
+        found = [
+            finding
+            for each in shown
+            for finding in each._findings("headline" if each in leading else "detail")
+        ]
         steps = self.summary["steps"]
         used = (
             f"{steps.sum():,} steps of {describe_duration(self.settings['interval_s'])} were used, "
             f"from {counted(len(steps), 'animal')}; they average "
             f"{np.average(self.summary['mean_length_m'], weights=steps):,.0f} m."
         )
-        return [*found[: MOST_FINDINGS - 1], used]
+        return found[: MOST_FINDINGS - 1] + stated(
+            "other", used, role="detail" if found else "blank"
+        )
 
     def _digest(self) -> Digest:
-        shown = list((self._means or self._animals).values())[:2]
-        return Digest(
-            "live", 25, [f"Step by step: {text}" for each in shown for text in each.findings()]
-        )
+        return Digest("live", 25, [f"Step by step: {text}" for text in self._headlines()])
 
     @property
     def _means(self) -> dict[str, StepSelection]:
@@ -302,18 +291,3 @@ class StepSelections(Result, Named[StepSelection]):
         table = self.table[["individual", *_BRIEF]]
         habitat = table[~table["term"].isin([*MOVEMENT_TERMS, *RANGE_TERMS])]
         return habitat if len(habitat) else table
-
-
-def _describe(term: str, slope: float) -> str:
-    """Put a slope in words, if it is that of plain habitat."""
-    if ":" in term or {LENGTH, TURN} & set(names_in(term.partition("[")[0])):
-        return f"has a {'positive' if slope > 0 else 'negative'} {term}"
-    if term.endswith("]") or term.startswith("isin("):
-        return f"{'selects' if slope > 0 else 'avoids'} {term}"
-    return f"selects {'higher' if slope > 0 else 'lower'} {term}"
-
-
-def _stacked(tables: Mapping[str, pd.DataFrame], key: str) -> pd.DataFrame:
-    if not tables:
-        return pd.DataFrame()
-    return pd.concat(tables, names=[key]).reset_index(key).reset_index(drop=True)

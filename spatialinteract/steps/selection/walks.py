@@ -12,10 +12,10 @@ from shapely.geometry.base import BaseGeometry
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError
+from spatialinteract.core.pooling import pool
 from spatialinteract.covariates.design import Design
 from spatialinteract.steps.choices import KM
 from spatialinteract.steps.lattice import Tentative
-from spatialinteract.steps.pooling import pool
 from spatialinteract.steps.regular import RegularSteps
 from spatialinteract.steps.selection.models import StepModel, movement_vectors
 from spatialinteract.steps.terms import MOVEMENT_TERMS

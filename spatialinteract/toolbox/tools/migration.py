@@ -41,6 +41,8 @@ def migration(
     """
     import pandas as pd
 
+    from spatialinteract.homerange.fit import ranges_of_stays
+
     if division["stays"] is not None:
         from spatialinteract.io.side_tables import read_stays
 
@@ -55,24 +57,14 @@ def migration(
             notes.append(str(error))
     if home_ranges and len(shifts.stays):
         try:
-            ranges = _ranges_by_stay(fixes, shifts, routes)
+            shared = {name: routes[name] for name in ("uere", "accuracy", "executor")}
+            ranges = ranges_of_stays(fixes, shifts.stays, **shared)
         except AnalysisError as error:
             notes.append(f"There are no home ranges. {error}")
         else:  # the two share one skipped.csv
             skipped = pd.concat([ranges.skipped, skipped]) if len(ranges.skipped) else skipped
             results.append(replace(ranges, skipped=ranges.skipped[:0]))
     return [replace(shifts, skipped=skipped, warnings=tuple(notes)), *results]
-
-
-def _ranges_by_stay(
-    fixes: si.Fixes, shifts: si.migration.RangeShifts, given: Arguments
-) -> si.homerange.HomeRanges:
-    stays = shifts.stays
-    # A column named stay would be taken in place of the stays just found.
-    rows = fixes.data[fixes.data["individual"].isin(stays["individual"])]
-    settled = replace(fixes, data=rows.drop(columns="stay", errors="ignore").reset_index(drop=True))
-    shared = {name: given[name] for name in ("uere", "accuracy", "executor")}
-    return si.home_range(settled, by="stay", stays=stays, **shared)
 
 
 @tool

@@ -205,6 +205,7 @@ def test_forms_work_in_the_shell(tmp_path, study, command, form):
     assert slope_of(table) == pytest.approx(slope, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_study_runs_again_for_another_band_or_a_changed_tile(tmp_path, command):
     stack(tmp_path), mosaic(tmp_path)
     (tmp_path / "slopes.csv").write_text("term,estimate\na,0.001\nb,0.01")

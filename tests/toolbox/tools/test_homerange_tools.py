@@ -72,7 +72,12 @@ def test_movement_sets_calibration_runs_apart(run, tmp_path):
     assert tables["calibration"]["uere_m"][0] == pytest.approx(10, rel=0.1)
     assert tables["movement"]["individual"].tolist() == ["doe", "stag"]
     assert len(tables["candidates"]) == 4
-    assert tables["variogram"]["fitted_m2"].max() == pytest.approx(1e6, rel=0.4)
+    fits = tables["movement"].set_index("individual")
+    variances = (fits["covariance_xx"] + fits["covariance_yy"]) / 2
+    plateaus = tables["variogram"].groupby("individual")["fitted_m2"].max()
+    assert plateaus.tolist() == pytest.approx(variances.tolist(), rel=0.001)
+    # A variance from n crossings has a relative standard error of 1 / sqrt(n).
+    assert (np.abs(np.log(variances / 1e6)) < 2.5 / np.sqrt(fits["dof_area"])).all()
 
 
 def test_movement_can_calibrate_alone(run, tmp_path):

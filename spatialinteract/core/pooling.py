@@ -1,4 +1,4 @@
-"""The mean of several animals' estimates, allowing for how animals differ."""
+"""The mean of several animals' estimates: by their precision, or plain."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 from scipy.special import stdtr, stdtrit
 
-from spatialinteract.core.arrays import Floats
+from spatialinteract.core.arrays import Floats, Ints
 
 POOLED_COLUMNS = ["estimate", "se", "low", "high", "p", "tau", "new_low", "new_high", "animals"]
 
@@ -75,3 +75,21 @@ def _between(values: Floats, variances: Floats) -> float:
     turns = np.flatnonzero(~rising[:-1] & rising[1:])
     minima = [brentq(slope, grid[i], grid[i + 1], xtol=1e-12 * grid[i + 1]) for i in turns]
     return float(min([0.0, *minima], key=loss))
+
+
+def plain_mean(estimates: Floats) -> tuple[Floats, Floats, Ints]:
+    """Average (animals, terms) estimates with equal weights, leaving out those that are not finite.
+
+    Gives the means, their covariance from the spread between animals, and the number behind each.
+
+    Examples
+    --------
+    >>> mean, covariance, count = plain_mean(np.array([[1.0], [3.0], [np.nan]]))
+    >>> mean.tolist(), covariance.round(9).tolist(), count.tolist()
+    ([2.0], [[1.0]], [2])
+    """
+    known = np.isfinite(estimates)
+    count = known.sum(axis=0)
+    mean = np.where(known, estimates, 0).sum(axis=0) / np.maximum(count, 1)
+    spread = np.where(known, estimates - mean, 0) / np.sqrt(np.maximum(count * (count - 1), 1))
+    return mean, spread.T @ spread, count

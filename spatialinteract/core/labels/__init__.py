@@ -1,0 +1,1 @@
+"""Labels: the classes by which fixes, records, animals and stations are split and compared."""
