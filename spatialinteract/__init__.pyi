@@ -1,4 +1,5 @@
 from . import activity as activity
+from . import comparisons as comparisons
 from . import group as group
 from . import habitat as habitat
 from . import hawkes as hawkes
@@ -31,6 +32,7 @@ from .interaction import cross_j as cross_j
 from .interaction import cross_k as cross_k
 from .interaction import envelope_test as envelope_test
 from .io.cameras.read import read_cameras as read_cameras
+from .io.comparing import compare as compare
 from .io.fixes.read import read_fixes as read_fixes
 from .io.points import read_points as read_points
 from .io.write.writer import save as save

@@ -78,7 +78,8 @@ def show_results(record: Mapping[str, Any]) -> None:
     show_reading(record["reading"])
     if record["results"]:
         _show_table(record["results"][0]["table"])
-    findings = [text for result in record["results"] for text in result["findings"]]
+    asked_first = sorted(record["results"], key=lambda each: each["digest"]["question"] != "differ")
+    findings = [text for result in asked_first for text in result["findings"]]
     for text in findings[:_FINDINGS_SHOWN]:
         say(f"- {text}")
     if len(findings) > _FINDINGS_SHOWN:

@@ -25,7 +25,7 @@ class Evidence(NamedTuple):
     Attributes
     ----------
     replicates, unit
-        The independent animals, groups or cameras; for a difference, those of the smaller class.
+        The independent animals, groups or cameras.
     p_adjusted
         Of its test, adjusted within the analysis; NaN if no test could be made. It is None for an
         estimate, such as a density, which has no test.
@@ -33,6 +33,8 @@ class Evidence(NamedTuple):
         The 95% limits of the effect as a ratio, or of an estimate as multiples of it.
     robust
         Whether it keeps its direction and an unadjusted p of 0.05 with any one replicate left out.
+    fewest
+        For a difference, the replicates of its smallest class.
     """
 
     replicates: int
@@ -41,11 +43,13 @@ class Evidence(NamedTuple):
     low: float = math.nan
     high: float = math.nan
     robust: bool = False
+    fewest: int | None = None
 
     @property
     def is_enough(self) -> bool:
         """Whether there are enough replicates for a firm answer."""
-        return self.replicates >= (ENOUGH_CAMERAS if self.unit == "camera" else ENOUGH_ANIMALS)
+        count = self.replicates if self.fewest is None else self.fewest
+        return count >= (ENOUGH_CAMERAS if self.unit == "camera" else ENOUGH_ANIMALS)
 
     @property
     def is_narrow(self) -> bool:

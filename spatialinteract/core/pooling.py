@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ def pool(estimates: ArrayLike, errors: ArrayLike) -> PooledMean:
     values, variances, count = values[usable], variances[usable], int(usable.sum())
     if count < 2:
         return PooledMean._make([*[np.nan] * 8, count])
-    between = _between(values, variances)
+    between = between_variance(values, variances)
     weights = 1 / (variances + between)
     mean = weights @ values / weights.sum()
     se = np.sqrt(max(1, weights @ (values - mean) ** 2 / (count - 1)) / weights.sum())
@@ -55,18 +56,32 @@ def pool(estimates: ArrayLike, errors: ArrayLike) -> PooledMean:
     return PooledMean._make([*map(float, figures), count])
 
 
-def _between(values: Floats, variances: Floats) -> float:
-    def parts(between: float) -> tuple[Floats, Floats]:
-        weights = 1 / (variances + between)
-        return weights, (values - weights @ values / weights.sum()) ** 2
+class Residuals(NamedTuple):
+    """A weighted fit's residuals and leverages, and the log determinant of X'WX."""
+
+    values: Floats
+    leverage: Floats
+    volume: float
+
+
+def between_variance(
+    values: Floats, variances: Floats, fitted: Callable[[Floats], Residuals] | None = None
+) -> float:
+    """Estimate by REML the variance between true values, about their mean or a `fitted` model."""
+
+    def about_mean(weights: Floats) -> Residuals:
+        total = weights.sum()
+        return Residuals(values - weights @ values / total, weights / total, np.log(total))
 
     def loss(between: float) -> float:
-        weights, squares = parts(between)
-        return float(np.log(weights.sum()) - np.log(weights).sum() + weights @ squares)
+        weights = 1 / (variances + between)
+        residuals, _, volume = (fitted or about_mean)(weights)
+        return float(volume - np.log(weights).sum() + weights @ residuals**2)
 
     def slope(between: float) -> float:
-        weights, squares = parts(between)
-        return float(weights.sum() - weights**2 @ (squares + 1 / weights.sum()))
+        weights = 1 / (variances + between)
+        residuals, leverage, _ = (fitted or about_mean)(weights)
+        return float(weights @ (1 - leverage) - weights**2 @ residuals**2)
 
     # The criterion can have several minima, so each is bracketed on a grid first.
     most = 4 * (np.ptp(values) ** 2 + variances.max())

@@ -71,8 +71,8 @@ class Digest(NamedTuple):
     Attributes
     ----------
     question
-        The one that it answers: where they ``live``, where they could ``meet``, or who responds.
-        None keeps it off the first screen.
+        The one that it answers: where they ``live``, where they could ``meet``, who responds, or
+        what differs. None keeps it off the first screen.
     rank
         Lower comes first: answers about species lie below 50, and about individuals above.
     headlines
@@ -83,7 +83,7 @@ class Digest(NamedTuple):
         The kind of figure that leads its section, if not the default.
     """
 
-    question: Literal["live", "meet", "respond", "other"] | None
+    question: Literal["live", "meet", "respond", "differ", "other"] | None
     rank: int
     headlines: Sequence[str]
     aspect: str = ""
@@ -158,6 +158,10 @@ class Result(ABC):
         """Its estimates, as `estimate_table` makes them."""
         return []
 
+    def _companions(self) -> list[Result]:
+        """Results that are written and shown with it."""
+        return []
+
     def _findings(self) -> Iterable[Finding]:
         return ()
 
@@ -230,16 +234,25 @@ def findings_of(result: Result) -> list[Finding]:
     return led_by("other", result.findings())
 
 
-def estimates_of(result: Result) -> pd.DataFrame:
-    """Give a result's estimates as one table."""
+def estimates_of(*results: Result) -> pd.DataFrame:
+    """Give results' estimates as one table."""
     import pandas as pd
 
     from spatialinteract.core.estimates import ESTIMATE_COLUMNS
 
-    if not (parts := [part for part in result._estimates() if len(part)]):
+    if not (parts := [part for each in results for part in each._estimates() if len(part)]):
         return pd.DataFrame(columns=ESTIMATE_COLUMNS)
     table = pd.concat(parts, ignore_index=True)
     return table[[*table.columns.drop(list(ESTIMATE_COLUMNS)), *ESTIMATE_COLUMNS]]
+
+
+def with_companions(results: Iterable[Any]) -> list[Any]:
+    """List results, each followed by those that are written and shown with it."""
+    return [
+        each
+        for result in results
+        for each in (result, *(result._companions() if isinstance(result, Result) else ()))
+    ]
 
 
 def digest_of(result: Result) -> Digest:
@@ -270,6 +283,6 @@ def skipped_output(skipped: pd.DataFrame) -> dict[str, Output]:
 
 def announce(result: AnyResult) -> AnyResult:
     """Raise a result's warnings at the caller of a public function, and hand it back."""
-    for text in result.warnings:
+    for text in (text for each in with_companions([result]) for text in each.warnings):
         warnings.warn(text, SpatialInteractWarning, stacklevel=3)
     return result

@@ -3,7 +3,9 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
+import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from spatialinteract.core.errors import AnalysisError, listing
 
@@ -124,3 +126,30 @@ def percent(share: float) -> str:
 def metres(distance: float) -> str:
     """Write a distance."""
     return f"{rounded(distance)} m"
+
+
+def as_multiple(ratio: float) -> str:
+    """Write a ratio as a person would say it.
+
+    Examples
+    --------
+    >>> as_multiple(0.32), as_multiple(1.4), as_multiple(2.53)
+    ('68% less', '40% more', '2.5 times as much')
+    """
+    if ratio >= 2:
+        return f"{rounded(ratio)} times as much"
+    return f"{percent(1 - ratio)} less" if ratio < 1 else f"{rounded(100 * (ratio - 1))}% more"
+
+
+def round_step(values: ArrayLike) -> float:
+    """Give the largest 1, 2 or 5 times a power of ten that fits in the interquartile range.
+
+    Examples
+    --------
+    >>> round_step([100, 200, 300, 480, 900])
+    200.0
+    """
+    least, low, high, most = np.quantile(np.asarray(values, dtype=float), [0, 0.25, 0.75, 1])
+    span = high - low or most - least or 1.0
+    power = 10.0 ** np.floor(np.log10(span))
+    return float(power * max(each for each in (1, 2, 5) if each * power <= span * (1 + 1e-9)))

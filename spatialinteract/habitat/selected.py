@@ -107,7 +107,14 @@ class AnimalsAndSpecies(ByAnimal[AnyResult]):
         rows = table[table["term"].isin(self.settings["terms"]) & (table["scale"] != "spline")]
         animals = rows[["individual"]].merge(self.summary[["individual", "species"]], "left")
         return [
-            estimate_table(animals, rows["term"], rows["estimate"], rows["se"], weights="precision")
+            estimate_table(
+                animals,
+                rows["term"],
+                rows["estimate"],
+                rows["se"],
+                weights="precision",
+                meaning="selection of " + rows["term"],
+            )
         ]
 
     def _only(self, call: str) -> AnyResult:

@@ -1,7 +1,8 @@
 """Home ranges, their overlap, and the population's mean area."""
 
 from spatialinteract.homerange.fit import home_range
-from spatialinteract.homerange.overlaps.compare import Overlap, overlap
+from spatialinteract.homerange.overlaps.compare import overlap
+from spatialinteract.homerange.overlaps.result import Overlap
 from spatialinteract.homerange.population import MeanArea, mean_area
 from spatialinteract.homerange.result import HomeRange, HomeRanges
 

@@ -78,7 +78,11 @@ class _Sample:
 
 
 def _weigh(part: Part, options: RangeOptions) -> _Sample:
-    weights, notes, doubts = stated_weights(part.track, options.weights), list(part.notes), []
+    weights, notes, doubts = (
+        stated_weights(part.track, options.weights),
+        list(part.notes),
+        list(part.doubts),
+    )
     modelled = with_weight(part.track, weights)
     if len(modelled) < len(weights) and not (modelled.xy != modelled.xy[:1]).any():
         raise AnalysisError("Fewer than two places have a weight above zero.")

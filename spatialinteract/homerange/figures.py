@@ -5,23 +5,25 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from spatialinteract.core.drawing import style
 from spatialinteract.core.drawing.colours import RAMP, colours_for
-from spatialinteract.core.drawing.plotting import figure
-from spatialinteract.core.errors import AnalysisError, check_choice
+from spatialinteract.core.drawing.plotting import figure, split_into
+from spatialinteract.core.errors import AnalysisError, check_choice, counted
 from spatialinteract.core.units import Duration
 from spatialinteract.homerange import HomeRange, HomeRanges, MeanArea, Overlap
-from spatialinteract.homerange.overlaps.compare import name_in
 from spatialinteract.homerange.overlaps.indices import INDICES
+from spatialinteract.homerange.overlaps.result import name_in
 from spatialinteract.homerange.result import TOO_WIDE
 from spatialinteract.movement.figures import draw_variograms
 
 _MOST_FIXES_DRAWN = 5000
 _MOST_NAMED = 40
 _MOST_NUMBERED = 12
+_MOST_PANELS = 9
 
 
 @figure(HomeRange, "map")
@@ -98,6 +100,48 @@ def _areas(ranges: HomeRanges, ax: Any, *, method: str | None = None) -> Any:
         ax.plot(table["holdout_km2"][wide], np.flatnonzero(wide), "x", markersize=5, **look)
         ax.legend(loc="upper right", fontsize=8)
     ax.set_xlabel(f"Area of the {level:g}% {members[0].method.upper()} range (km²)")
+    return ax
+
+
+@figure(HomeRanges, "classes")
+def _class_maps(ranges: HomeRanges, ax: Any, *, method: str | None = None) -> Any:
+    """The ranges of each class side by side, at one scale."""
+    by_class: dict[str, list[HomeRange]] = {}
+    for one in _members(ranges, method):
+        by_class.setdefault(", ".join(map(str, ranges._classes(one).values())), []).append(one)
+    if not 2 <= len(by_class) <= _MOST_PANELS:
+        raise AnalysisError(f"Maps side by side need 2 to {_MOST_PANELS} classes. Give `by=`.")
+    colours = colours_for([one._individual for one in ranges.values()])
+    axes = split_into(ax, len(by_class), sharex=True, sharey=True)
+    for panel, (name, members) in zip(axes, sorted(by_class.items()), strict=True):
+        for one in members:
+            colour = colours[one._individual]
+            look = {"facecolor": (colour, 0.18), "edgecolor": colour, "linestyle": _dashes(one)}
+            style.draw_area(panel, one.polygon(max(one._regions)), linewidth=0.8, **look)
+        panel.set_title(f"{style.plain(name)} ({counted(len(members), 'range')})", fontsize=9)
+    style.finish_maps(axes)
+    return axes
+
+
+@figure(HomeRanges, "windows")
+def _windows(ranges: HomeRanges, ax: Any, *, method: str | None = None) -> Any:
+    """The area of each animal's range through time; open marks are doubtful."""
+    if "sliding_s" not in ranges.settings:
+        raise AnalysisError("Areas through time need windows. Give `sliding=`.")
+    members = _members(ranges, method)
+    level, colours = max(members[0]._regions), colours_for([one._individual for one in members])
+    table = ranges.table
+    table = table[(table["method"] == members[0].method) & (table["level"] == level)]
+    for name, rows in table.groupby("individual"):
+        middle, area = rows["start"] + (rows["end"] - rows["start"]) / 2, rows["area_km2"]
+        look = {"color": colours[name], "ms": 3}
+        ax.plot(middle, area, "o-", mfc="w", lw=1, label=style.plain(name), **look)
+        ax.plot(middle[rows["resident"]], area[rows["resident"]], "o", **look)
+    ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
+    ax.set(
+        yscale="log", xlabel="Middle of the window", ylabel=f"Area of the {level:g}% range (km²)"
+    )
+    style.add_legend(ax)
     return ax
 
 

@@ -13,16 +13,18 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.time_zones import stated_zone
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.geo.layers import PolygonsLike, as_area
 from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.rows import animal_table, columns_of
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes, report_skipped
-from spatialinteract.core.units import Duration
+from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.homerange.conditions import read_conditions
 from spatialinteract.homerange.estimate import estimate_ranges
 from spatialinteract.homerange.options import Interval, Method, RangeOptions, Raster
@@ -30,6 +32,7 @@ from spatialinteract.homerange.parts import (
     STAY,
     parts_by_period,
     parts_by_stay,
+    parts_by_window,
     stated_weights,
     with_weight,
 )
@@ -50,6 +53,11 @@ def home_range(
     method: Method | Sequence[Method] = "akde",
     levels: Sequence[float] = (50, 95),
     by: str | None = None,
+    seasons: Mapping[str, str] | None = None,
+    event: str | None = None,
+    zones: PolygonsLike | None = None,
+    replicate: str | None = None,
+    sliding: Duration | None = None,
     min_stay: Duration = StayOptions.min_stay,
     min_distance: float = StayOptions.min_distance,
     stays: pd.DataFrame | None = None,
@@ -88,8 +96,19 @@ def home_range(
     levels
         The percentages of time to enclose. Only ``"mcp"`` has a 100.
     by
-        A range for each ``"year"``, ``"season"`` or ``"month"`` (in UTC), for each place where the
-        animal settled (``"stay"``), or for each value of a column.
+        Split the fixes by a label, and compare the classes: a column such as sex; ``"year"``,
+        ``"season"`` or ``"month"`` (in UTC); ``"daylight"``, ``"event"`` or ``"zone"``; or
+        ``"stay"``, for each place where the animal settled. Join several as in ``"sex+season"``.
+    seasons
+        Your own seasons by name, each with its first and last month and day, as 11-01..04-30.
+    event
+        The date that divides before from after, or a column with each animal's own.
+    zones
+        The polygons of the label zone. What lies in none is outside.
+    replicate
+        A column, such as the pack or the site, whose animals are not independent of one another.
+    sliding
+        Estimate a range in each window of this length, such as 30d, to show change through time.
     min_stay
         For ranges by stay: the shortest spell in one place that counts as a stay.
     min_distance
@@ -164,6 +183,11 @@ def home_range(
         given=read_conditions(tracks.values(), given, given_width),
     )
     staying = StayOptions(min_stay, min_distance)
+    labelling = Labelling(by, seasons, event, zones, replicate, others=[STAY])
+    labelling.check_used(columns_of(tracks))
+    if sliding is not None and by is not None:
+        raise InputError("Windows overlap, so they cannot be compared. Give `sliding=` or `by=`.")
+    width = None if sliding is None else to_seconds(sliding, "sliding")
     by_stay = by == STAY and not any(STAY in track.attributes for track in tracks.values())
     if by_stay:
         counted = {
@@ -178,8 +202,10 @@ def home_range(
             "`stays=`, `min_stay=` and `min_distance=` apply only with `by='stay'`, to fixes with "
             "no column of that name. Give it, or leave them out."
         )
+    elif width is not None:
+        parts, unplaced = parts_by_window(tracks, width, weights), {}
     else:
-        parts, unplaced = parts_by_period(tracks, Labelling(by, others=[STAY]), weights)
+        parts, unplaced = parts_by_period(tracks, labelling, weights)
     found, skipped = map_or_skip(
         partial(estimate_ranges, options=options), parts, executor=executor, label="Home ranges"
     )
@@ -200,15 +226,17 @@ def home_range(
     reasons = pd.DataFrame(
         [(*part, why) for part, why in skipped.items()], columns=["individual", "period", "reason"]
     )
-    return announce(
-        HomeRanges(
-            _parts=ranges,
-            _classes={key: part.classes for key, part in parts.items()},
-            skipped=reasons if by else reasons.drop(columns="period"),
-            settings=options.settings | {"by": by} | (staying.settings if by_stay else {}),
-            warnings=tuple(notes),
-        )
+    own = staying.settings if by_stay else {"sliding_s": width} if width else {}
+    result = HomeRanges(
+        _parts=ranges,
+        _portions={key: part.portion for key, part in parts.items() if part.portion},
+        _animals=animal_table(tracks),
+        _labelling=labelling,
+        skipped=reasons if by or width else reasons.drop(columns="period"),
+        settings=options.settings | labelling.settings | own,
+        warnings=tuple(notes),
     )
+    return announce(compare_by(result, labelling))
 
 
 def ranges_of_stays(fixes: Fixes, stays: pd.DataFrame, **options: Any) -> HomeRanges:

@@ -2,19 +2,21 @@
 
 from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from spatialinteract.core.arrays import Bools, Floats
-from spatialinteract.core.data.track import Track
+from spatialinteract.core.data.track import Track, time_shares
 from spatialinteract.core.errors import AnalysisError, InputError
-from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.labelling import Labelling, Portion
 from spatialinteract.core.labels.rows import Rows
 from spatialinteract.core.parallel import map_or_skip
+from spatialinteract.core.units import DAY
+from spatialinteract.covariates.dated import describe_moment
 from spatialinteract.homerange.options import RangeOptions
 from spatialinteract.movement.location_error import column_of
 from spatialinteract.movement.result import Suspicion
@@ -24,6 +26,10 @@ from spatialinteract.movement.verdicts import suspicions_of
 Key: TypeAlias = tuple[str, str | None]  # an animal and a period
 
 STAY = "stay"
+_STEPS_IN_WINDOW = 4
+_MOST_WINDOWS = 20_000
+_COVERED = 0.8
+_PART_COVERED = f"under {_COVERED:.0%} of the window was tracked"
 _WANDERS = "The animal mostly wanders, so this range may be no more than a long halt."
 
 
@@ -39,7 +45,8 @@ class Part:
     suspicions: tuple[Suspicion, ...] = ()
     stays: Floats | None = None
     notes: tuple[str, ...] = ()
-    classes: Mapping[str, Any] = field(default_factory=dict)
+    portion: Portion | None = None
+    doubts: tuple[str, ...] = ()
 
 
 def stated_weights(track: Track, rule: str) -> Floats:
@@ -73,11 +80,40 @@ def parts_by_period(
             parts[name, None] = Part(track, None, suspicions)
             continue
         portions, unlabelled = labelling.split(Rows.of_track(track))
-        for period, (rows, classes) in portions.items():
-            parts[name, period] = Part(track.take(rows), period, suspicions, classes=classes)
+        for period, own in portions.items():
+            parts[name, period] = Part(track.take(own.rows), period, suspicions, portion=own)
         if unlabelled:
-            unplaced[name, "no period"] = f"Fixes with no value in {labelling.by!r} were left out."
+            unplaced[name, "no period"] = f"Fixes in no class of {labelling.by!r} were left out."
     return parts, unplaced
+
+
+def parts_by_window(tracks: Mapping[str, Track], width: float, rule: str) -> dict[Key, Part]:
+    """Give each animal's part of windows that share one calendar, a quarter of their width apart.
+
+    An animal has those windows that lie mostly within its tracking.
+    """
+    unit = DAY if width >= _STEPS_IN_WINDOW * DAY else width / _STEPS_IN_WINDOW
+    step = unit * round(width / _STEPS_IN_WINDOW / unit)
+    parts: dict[Key, Part] = {}
+    origin = min(track.t[0] for track in tracks.values()) // unit * unit
+    spans = {name: (track.t[[0, -1]] - origin - width / 2) / step for name, track in tracks.items()}
+    if (count := sum(last - first for first, last in spans.values())) > _MOST_WINDOWS:
+        raise InputError(
+            f"That makes {count:,.0f} windows, past the limit of {_MOST_WINDOWS:,}. Give a longer "
+            "`sliding=`, or fewer animals."
+        )
+    for name, track in tracks.items():
+        suspicions = suspicions_of(with_weight(track, stated_weights(track, rule)))
+        held = time_shares(track.t)
+        for start in origin + step * np.arange(max(0, np.ceil(spans[name][0])), spans[name][1]):
+            rows = slice(*np.searchsorted(track.t, [start, start + width]))
+            if rows.stop > rows.start:
+                period = " to ".join(map(describe_moment, (start, start + width)))
+                doubts = (_PART_COVERED,) * bool(held[rows].sum() < _COVERED * width)
+                parts[name, period] = Part(track.take(rows), period, suspicions, doubts=doubts)
+    if not parts:
+        raise AnalysisError("No animal was tracked for half a window. Give a shorter `sliding=`.")
+    return parts
 
 
 def parts_by_stay(

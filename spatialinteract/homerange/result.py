@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -12,13 +12,16 @@ import shapely
 import xarray as xr
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.comparisons.result import Compared
+from spatialinteract.comparisons.traps import CROSSINGS, DAYS, DOUBTFUL
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.errors import AnalysisError, counted
-from spatialinteract.core.estimates import estimate_table
+from spatialinteract.core.estimates import estimate_table, with_attributes
 from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.geo.surface import DENSITY, PER_KM2, lazy_surface, make_surface
+from spatialinteract.core.labels.labelling import Labelling, Portion
 from spatialinteract.core.result import (
     ByAnimal,
     Digest,
@@ -28,7 +31,7 @@ from spatialinteract.core.result import (
     skipped_output,
 )
 from spatialinteract.core.sentences import MOST_FINDINGS, rounded
-from spatialinteract.core.units import M2_PER_KM2
+from spatialinteract.core.units import DAY, M2_PER_KM2
 from spatialinteract.homerange.options import Method, Raster, check_level
 from spatialinteract.homerange.regions import Contours, Distribution, convex_polygon
 from spatialinteract.movement.result import MovementFit
@@ -264,7 +267,7 @@ class HomeRange(Result):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class HomeRanges(ByAnimal[HomeRange]):
+class HomeRanges(ByAnimal[HomeRange], Compared):
     """A mapping from each animal's name to its `HomeRange`.
 
     With periods or several methods, those follow the name: ``"Cilla (2005, kde)"``.
@@ -273,13 +276,17 @@ class HomeRanges(ByAnimal[HomeRange]):
     ----------
     skipped
         The animals that were left out, each with its reason.
+    comparisons
+        How the areas differ between the classes of ``by``; None unless there are two or more.
     """
 
     title: ClassVar[str] = "Home ranges"
     description: ClassVar[str] = HomeRange.description
     references: ClassVar[tuple[str, ...]] = HomeRange.references
 
-    _classes: Mapping[tuple[str, str | None], Mapping[str, Any]]  # by animal and period
+    _portions: Mapping[tuple[str, str | None], Portion]  # by animal and period
+    _animals: pd.DataFrame
+    _labelling: Labelling
 
     @property
     def table(self) -> pd.DataFrame:
@@ -321,16 +328,45 @@ class HomeRanges(ByAnimal[HomeRange]):
             text += f" That leaves out {counted(doubtful, 'doubtful range')}."
         return Digest("live", 11 if by_stay else 12, [text])
 
+    @cached_property
+    def _animal_labels(self) -> list[str]:
+        """The labels of ``by`` that never change within an animal, and are no time."""
+        labels = next((portion.classes for portion in self._portions.values()), {})
+        return [name for name in labels if name in self._animals]
+
+    def _classes(self, one: HomeRange) -> dict[str, Any]:
+        portion = self._portions.get((one._individual, one.period))
+        return portion.classes if portion else {}
+
     def _estimates(self) -> list[pd.DataFrame]:
-        table = self.table
-        rows = table[table["method"] == table["method"].iloc[0]].reset_index(drop=True)
-        keys = zip(rows["individual"], rows.get("period", [None] * len(rows)), strict=True)
-        classes = pd.DataFrame([self._classes[key] for key in keys], rows.index)
-        names = rows.filter(["individual", "species", "period"])
-        replicates = names.join(classes.drop(columns=names.columns, errors="ignore"))
-        area, quantities = rows["area_km2"], [f"area_{level:g}" for level in rows["level"]]
-        se = area / np.sqrt(rows["dof_area"])
-        return [estimate_table(replicates, quantities, area, se, scale="log")]
+        method = next(iter(self.values())).method
+        rows = pd.DataFrame(
+            {
+                **self._classes(one),
+                "individual": one._individual,
+                **({"period": one.period} if one.period else {}),
+                DAYS: _tracked_days(one.fit.track.t),
+                CROSSINGS: one.fit.dof_area,
+                DOUBTFUL: not one.resident,
+                "@level": level,
+                "@km2": region.area / M2_PER_KM2,
+            }
+            for one in self.values()
+            for level, region in one._regions.items()
+            if one.method == method
+        )
+        levels, area = rows.pop("@level"), rows.pop("@km2")
+        return [
+            estimate_table(
+                with_attributes(rows, self._animals),
+                [f"area_{level:g}" for level in levels],
+                area,
+                area / np.sqrt(rows[CROSSINGS]) if method == "akde" else np.nan,
+                scale="log",
+                unit="km²",
+                meaning=[f"the {level:g}% range" for level in levels],
+            )
+        ]
 
     def _areas(self, most: int) -> list[str]:
         if len(self) <= most:
@@ -368,6 +404,11 @@ def _table(ranges: Iterable[HomeRange]) -> pd.DataFrame:
     table = pd.DataFrame([row for one in ranges for row in one._rows()])
     times = {end: to_datetimes(table[end].to_numpy()) for end in ("start", "end")}
     return table.assign(**times).fillna({"spells": ""})
+
+
+def _tracked_days(t: Floats) -> float:
+    """Give the time from first fix to last, less any breaks of over a week."""
+    return float(np.minimum(np.diff(t), 7 * DAY).sum() / DAY)
 
 
 def _in_km2(area: float) -> str:

@@ -23,7 +23,7 @@ from spatialinteract.io.times.stamps import Stamps, as_duration, read_stamps
 def read_places(path: Path, survey: Survey) -> Floats:
     """Read a layer or table of points, which are in the survey's CRS unless they state theirs."""
     station_positions(survey, f"Placing '{path.name}'")
-    sheet = _open(path, Reading(crs=survey.crs, columns=None))
+    sheet = open_table(path, Reading(crs=survey.crs, columns=None))
     if not has_position(sheet):
         raise InputError(
             f"'{path.name}' needs the columns x and y, but has {listing(sheet.table.columns)}."
@@ -38,7 +38,7 @@ def read_dated_table(path: Path, dayfirst: bool | None, times: tuple[str, ...]) 
     Each of `times` holds full times, or times of day on the row's date. What the columns mean,
     and which must be there, is left to the analysis.
     """
-    sheet = _open(path, Reading(crs=None, columns=None, dayfirst=dayfirst))
+    sheet = open_table(path, Reading(crs=None, columns=None, dayfirst=dayfirst))
     columns = sheet.table.columns
     table = {name: as_text(column).to_pylist() for name, column in columns.items()}
     for name in (name for name in columns if key_of(name) in times):
@@ -65,7 +65,7 @@ def read_day_classes(path: Path, dayfirst: bool | None) -> pd.DataFrame:
 
     `dayfirst` is that of the fixes: ``fixes.settings.get("dayfirst")``.
     """
-    table = _open(path, Reading(crs=None, columns=None, dayfirst=dayfirst)).table
+    table = open_table(path, Reading(crs=None, columns=None, dayfirst=dayfirst)).table
     date, kind = day_columns(list(table.columns), f"'{path.name}'")
     days = read_stamps(table, [date], dayfirst)[date].clock
     names = pd.Series(as_text(table.columns[kind]).to_pylist(), dtype=object)
@@ -84,7 +84,8 @@ def _iso(stamps: Stamps) -> list[str]:
     return np.datetime_as_string(stamps.clock - as_duration(stamps.offset), timezone="UTC").tolist()
 
 
-def _open(path: Path, reading: Reading) -> Sheet:
+def open_table(path: Path, reading: Reading) -> Sheet:
+    """Open a file of one table, of which no row may be dropped."""
     tables = [table for table, _ in reading.sources.tables(path, None)]
     if len(tables) != 1:
         raise InputError(

@@ -11,10 +11,11 @@ from typing import Any, TypeAlias
 from urllib.parse import unquote
 
 from spatialinteract.core.errors import SpatialInteractWarning
+from spatialinteract.core.estimates import ESTIMATES_NAME
 from spatialinteract.core.geo.crs import parse_crs
 from spatialinteract.core.geo.surface import grid_of
 from spatialinteract.core.parallel import spawn_seeds
-from spatialinteract.core.result import Result
+from spatialinteract.core.result import Result, estimates_of, with_companions
 from spatialinteract.io.write.staging import check_replaceable, staged
 from spatialinteract.io.write.writer import OutputFile, plan_files, write_files
 from spatialinteract.toolbox import record as records
@@ -116,8 +117,11 @@ class Step:
         inputs = [*protected, *map(Path, checked)]
         files = plan_files(prefixed)
         read = [self.data] if self.tool.reader else []
-        if read and len(self.data.dropped) and all(file.path != "dropped.csv" for file in files):
-            files.append(OutputFile("dropped.csv", self.data.dropped, {}))
+        extras = {"dropped.csv": self.data.dropped if read else ()}
+        extras[ESTIMATES_NAME] = estimates_of(*results)
+        for name, table in extras.items():
+            if len(table) and all(file.path != name for file in files):
+                files.append(OutputFile(name, table, {}))
         check_replaceable(
             (folder / file.path for file in files), overwrite=overwrite, inputs=inputs
         )
@@ -164,7 +168,7 @@ class Step:
         given = self._given(self.tool.options) | {"seed": self.seed, "executor": executor}
         with quietly():
             found = self.tool.call(arguments, given)
-        return [found] if isinstance(found, Result) else list(found)
+        return with_companions([found] if isinstance(found, Result) else found)
 
     def _given(self, declared: Sequence[Any]) -> dict[str, Any]:
         return {

@@ -13,6 +13,7 @@ QUESTIONS = {
     "live": "Where they live",
     "meet": "Where they could meet",
     "respond": "Who responds to whom",
+    "differ": "What differs",
     "other": "Other results",
 }
 _MOST_LINES = 5  # for each question

@@ -82,6 +82,20 @@ class Track:
         return f"Track({self.name!r}, {len(self):,} fixes)"
 
 
+def time_shares(t: Floats) -> Floats:
+    """Give the seconds that each fix stands for: half of each interval beside it, but no gap.
+
+    Examples
+    --------
+    >>> time_shares(np.array([0.0, 10, 20, 30, 1000])).tolist()
+    [5.0, 10.0, 10.0, 20.0, 15.0]
+    """
+    if len(t) < 2:
+        return np.ones(len(t))
+    halves = np.minimum(intervals := np.diff(t), 3 * np.median(intervals)) / 2
+    return np.r_[halves, 0] + np.r_[0, halves]
+
+
 def to_datetimes(seconds: Floats) -> pd.DatetimeIndex:
     """Turn seconds since 1970 into UTC times, to the microsecond."""
     ticks = np.round(np.asarray(seconds, dtype=float) * 1e6).astype(np.int64)

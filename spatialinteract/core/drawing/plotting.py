@@ -58,7 +58,8 @@ def _load_figures(module: str) -> None:
 
 def split_axes(ax: Any, rows: int, columns: int, **options: Any) -> Any:
     """Replace axes by a (rows, columns) array of axes in the same place."""
-    panels = ax.get_subplotspec().subgridspec(rows, columns).subplots(squeeze=False, **options)
+    grid = ax.get_subplotspec().subgridspec(rows, columns, width_ratios=options.pop("widths", None))
+    panels = grid.subplots(squeeze=False, **options)
     ax.remove()
     return panels
 

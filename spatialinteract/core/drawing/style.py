@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -87,6 +87,15 @@ def finish_map(ax: Axes) -> None:
         fontproperties=FontProperties(size=8),
     )
     ax.add_artist(bar)
+
+
+def finish_maps(axes: Sequence[Axes]) -> None:
+    """Finish small maps that share their limits. The first has the scale bar for all."""
+    finish_map(axes[0])
+    for ax in axes:
+        ax.set_gid(MAP)
+        ax.set_aspect("equal", "box")
+        ax.set(xlabel="", ylabel="", xticks=[], yticks=[])
 
 
 def _make_room_below(ax: Axes) -> None:

@@ -12,7 +12,7 @@ import shapely
 
 from spatialinteract.core.arrays import Ints
 from spatialinteract.core.data.sun import DAYLIGHT_CLASSES, TWILIGHT_S, daylight_classes
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import InputError, listing, with_values
 from spatialinteract.core.geo.crs import WGS84, is_local, transform
 from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.geo.zones import read_zones
@@ -25,10 +25,11 @@ BUILT_IN = (*OF_CALENDAR, "daylight", "event", "zone")
 
 
 class Portion(NamedTuple):
-    """The rows of one period, and its class under each label."""
+    """The rows of one period, and its class and period under each label."""
 
     rows: Ints
     classes: dict[str, Any]
+    periods: dict[str, str]
 
 
 class Labelling:
@@ -52,6 +53,7 @@ class Labelling:
         seasons: Mapping[str, str] | None = None,
         event: Any = None,
         zones: PolygonsLike | None = None,
+        replicate: str | None = None,
         *,
         twilight: float = TWILIGHT_S,
         others: Collection[str] = (),
@@ -60,6 +62,7 @@ class Labelling:
             raise InputError(f"`by=` names labels, as in 'sex' or 'sex+season', not {by!r}.")
         self.by, self.event, self.zones, self.twilight = by, event, zones, twilight
         self.seasons, self.others = read_seasons(seasons), tuple(others)
+        self.replicate = replicate
         self._given = {"seasons": seasons and dict(seasons), "event": event and str(event)}
         self._zones: dict[Any, list[tuple[str, Any]]] = {}  # by CRS
 
@@ -67,7 +70,11 @@ class Labelling:
     def settings(self) -> dict[str, Any]:
         """The options, as plain values."""
         zones = Path(self.zones).name if isinstance(self.zones, str | Path) else "polygons"
-        given = {**self._given, "zones": None if self.zones is None else zones}
+        given = {
+            **self._given,
+            "replicate": self.replicate,
+            "zones": None if self.zones is None else zones,
+        }
         return {"by": self.by} | {name: value for name, value in given.items() if value}
 
     def names(self, columns: Collection[str]) -> list[str]:
@@ -77,6 +84,20 @@ class Labelling:
         if self.by in columns:
             return [self.by]
         return list(dict.fromkeys(part.strip() for part in self.by.split("+")))
+
+    def check_used(self, columns: Collection[str], also: Collection[str] = ()) -> None:
+        """Refuse an option that no label uses, `also` counting those in a formula."""
+        used = {*self.names(columns), *also} - set(columns)
+        for option, label in (("seasons", "season"), ("event", "event"), ("zones", "zone")):
+            if option in self.settings and label not in used:
+                raise InputError(
+                    f"`{option}=` applies only with {with_values(by=label)}, to data with no "
+                    "column of that name. Give it, or leave the option out."
+                )
+        if self.replicate is not None and (self.by is None or self.replicate not in columns):
+            raise InputError(
+                f"`replicate=` needs `by=`, and must be one of the columns {listing(columns, 20)}."
+            )
 
     def label(self, name: str, rows: Rows) -> tuple[np.ndarray, np.ndarray]:
         """Give each row's class and its period, which are the same but for seasons and months.
@@ -116,9 +137,9 @@ class Labelling:
         portions = {}
         for own in sorted(pd.Series(joint).groupby(joint).indices.values(), key=lambda own: own[0]):
             first = known[own[0]]
-            period = ", ".join(str(periods[first]) for _, periods in labels.values())
+            named = {name: str(periods[first]) for name, (_, periods) in labels.items()}
             classes = {name: values[first] for name, (values, _) in labels.items()}
-            portions[period] = Portion(known[own], classes)
+            portions[", ".join(named.values())] = Portion(known[own], classes, named)
         return portions, len(rows.table) - len(known)
 
     def _daylight(self, rows: Rows) -> np.ndarray:

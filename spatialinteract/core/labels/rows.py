@@ -77,3 +77,9 @@ def animal_table(tracks: Mapping[str, Track]) -> pd.DataFrame:
             if column not in table and pd.notna(values).any():
                 table[column] = values
     return table
+
+
+def columns_of(tracks: Mapping[str, Track]) -> list[str]:
+    """List the columns by which fixes can be labelled."""
+    own = dict.fromkeys(name for track in tracks.values() for name in track.attributes)
+    return [*own, *["species"] * any(track.species for track in tracks.values())]

@@ -2,102 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
-from typing import Any, ClassVar
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
-from spatialinteract.core.arrays import Floats, Ints
-from spatialinteract.core.errors import InputError, counted
-from spatialinteract.core.findings import Finding, led_by
+from spatialinteract.comparisons.fit import compare_by
+from spatialinteract.core.arrays import Bools, Floats, Ints
+from spatialinteract.core.errors import InputError
+from spatialinteract.core.estimates import with_attributes
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.parallel import checkpoint, parallel_map
-from spatialinteract.core.result import Digest, Output, Tabulated, announce
-from spatialinteract.core.sentences import MOST_FINDINGS
+from spatialinteract.core.result import announce
 from spatialinteract.core.units import DAY, M2_PER_KM2
 from spatialinteract.homerange.options import check_level
 from spatialinteract.homerange.overlaps.bhattacharyya import gaussian_distance
 from spatialinteract.homerange.overlaps.indices import INDICES, Extent, Footprint, overlap_indices
+from spatialinteract.homerange.overlaps.result import COEFFICIENTS, Overlap
 from spatialinteract.homerange.regions import only_polygons
 from spatialinteract.homerange.result import FITS, TOO_WIDE, HomeRange, HomeRanges
 from spatialinteract.movement.result import chosen_estimate
 
 _EVERY_PAIR_UP_TO = 50  # ranges; among more, only those that meet are listed
+# The most ranges whose every pair is listed for comparing: without labels, and with them.
+_MOST_COMPARED = (300, 3000)
 _CORES_PER_RANGE = 25
 _BLOCK = 64  # ranges on each side of a task
 _SHAPES_PER_TASK = 500
 _SHORTEST_BREAK = 7 * DAY
-_COEFFICIENTS = ["bhattacharyya", "low", "high", "gaussian", "gaussian_low", "gaussian_high"]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Overlap(Tabulated):
-    """How much each pair of ranges overlaps.
-
-    `table` has one row per pair and method.
-    """
-
-    title: ClassVar[str] = "Home-range overlap"
-    description: ClassVar[str] = (
-        "The Bhattacharyya coefficient runs from 0, for animals that share no ground, to 1, for "
-        "animals that use the same ground in the same proportions. For AKDE it is corrected for "
-        "bias and has a 95% interval. Overlap says that animals could meet, not that they do."
-    )
-    references: ClassVar[tuple[str, ...]] = (
-        "Winner et al. (2018) Methods in Ecology and Evolution, doi:10.1111/2041-210X.13027.",
-        "Fieberg & Kochanny (2005) Journal of Wildlife Management 69: 1346-1359.",
-    )
-
-    _cores: gpd.GeoDataFrame
-
-    def outputs(self) -> dict[str, Output]:
-        """List the indices, and the shared core areas if there are any."""
-        cores = {"shared_cores.gpkg": self._cores.copy()} if len(self._cores) else {}
-        return {"overlap.csv": self.table, **cores}
-
-    def _findings(self) -> list[Finding]:
-        """State the largest overlaps."""
-        table, level = self._table, self.settings["level"]
-        if table.empty:
-            return []
-        table = table[table["method"] == table["method"].iloc[0]]
-        meeting = table[table["hr_ab"] > 0].sort_values(
-            ["resident", "bhattacharyya", "ba", "hr_ab"]
-        )
-        sentences = [f"The {level:g}% ranges overlap for {counted(len(meeting), 'pair')}."]
-        for row in meeting[::-1].head(MOST_FINDINGS // 2).to_dict("records"):
-            a, b = (name_in(row, side) for side in "ab")
-            text = (
-                f"{a} shares {row['hr_ab']:.0%} of its range with {b}, and {b} {row['hr_ba']:.0%}"
-            )
-            if row["method"] == "akde":
-                text += (
-                    f"; their Bhattacharyya overlap is {row['bhattacharyya']:.2f} "
-                    f"(95% interval {row['low']:.2f} to {row['high']:.2f})"
-                )
-            fault = TOO_WIDE if row["shape_check"] == TOO_WIDE else ""
-            fault = fault if row["resident"] else "doubtful"
-            sentences.append(f"{text}, but a range is {fault}." if fault else f"{text}.")
-        return led_by("range", sentences)
-
-    def _digest(self) -> Digest:
-        return Digest("meet" if len(self._table) else None, 60, self._headlines())
-
-    def _brief(self) -> pd.DataFrame:
-        table = self._table.assign(**{side: name_in(self._table, side) for side in "ab"})
-        return table.filter(["a", "b", "method", *_COEFFICIENTS[:3], "hr_ab", "resident"])
-
-
-def name_in(rows: Any, side: str) -> Any:
-    """Name side ``"a"`` or ``"b"`` of a row, or of the table, with its period if it has one."""
-    period = f"period_{side}"
-    return rows[side] + " (" + rows[period] + ")" if period in rows else rows[side]
 
 
 def overlap(
@@ -114,8 +49,9 @@ def overlap(
     interval assumes that the animals move independently. Kernel ranges get the indices of Fieberg
     & Kochanny (2005), and convex polygons only the share of area. With periods, different animals
     are compared within each period, and each animal with itself between periods. Ranges by stay
-    are compared if they were in use at the same time. Among more than 50 ranges, pairs whose
-    regions do not meet are left out.
+    are compared if they were in use at the same time. Pairs that differ in a label of the animal,
+    such as sex, are in ``between``. Among more than 50 ranges, pairs whose regions do not meet are
+    left out.
 
     Parameters
     ----------
@@ -147,13 +83,13 @@ def overlap(
     """
     if not isinstance(ranges, HomeRanges):
         raise InputError(f"overlap needs the result of home_range, not a {type(ranges).__name__}.")
-    tables, shapes, notes = [], [], []
+    tables, between, shapes, notes = [], [], [], []
     for method in ranges.settings["method"]:
         check_level(level, method)
         check_level(core_level, method)
         members = [one for one in ranges.values() if one.method == method]
         regions = _outlines(members, level, executor)
-        pairs = _choose_pairs(members, regions)
+        pairs, across = _choose_pairs(ranges, members, regions)
         table = _describe(members, pairs)
         if method == "mcp":
             table[["hr_ab", "hr_ba"]] = _shares_of_area(regions, pairs, executor)
@@ -161,16 +97,22 @@ def overlap(
             table[list(INDICES)] = _indices(members, pairs, level, conditional, executor)
         if method == "akde" and len(pairs):
             whole = _indices(members, pairs, level, False, executor) if conditional else table
-            table[_COEFFICIENTS] = _coefficients(members, pairs, whole["ba"].to_numpy())
+            table[COEFFICIENTS] = _coefficients(members, pairs, whole["ba"].to_numpy())
         cores, complete = _shared_cores(
-            _outlines(members, core_level, executor), pairs, table, executor
+            _outlines(members, core_level, executor),
+            pairs[~across],
+            table[~across].reset_index(drop=True),
+            executor,
         )
         if not complete:
             notes.append(
                 f"So many core areas overlap that only each range's {_CORES_PER_RANGE} closest "
                 "matches are outlined. Analyse fewer animals at a time to get them all."
             )
-        tables.append(table.assign(shared_core_km2=shapely.area(cores) / M2_PER_KM2))
+        tables.append(table[~across].assign(shared_core_km2=shapely.area(cores) / M2_PER_KM2))
+        between.append(table[across].drop(columns="shared_core_km2"))
+        if method == ranges.settings["method"][0]:
+            compared = _compared_pairs(ranges, members, pairs, table)
         shapes.append(cores)
     table, cores = pd.concat(tables, ignore_index=True), np.concatenate(shapes)
     shared = (table["shared_core_km2"] > 0).to_numpy()
@@ -182,7 +124,15 @@ def overlap(
         title="Shared core areas",
     )
     settings = {"level": level, "core_level": core_level, "conditional": conditional}
-    return announce(Overlap(_table=table, _cores=layer, settings=settings, warnings=tuple(notes)))
+    result = Overlap(
+        _table=table,
+        between=pd.concat(between, ignore_index=True),
+        _cores=layer,
+        _pairs=compared,
+        settings=settings | ({"by": ranges.settings["by"]} if ranges._portions else {}),
+        warnings=tuple(notes),
+    )
+    return announce(compare_by(result, ranges._labelling) if ranges._portions else result)
 
 
 def _outlines(members: list[HomeRange], level: float, executor: Executor | None) -> np.ndarray:
@@ -192,22 +142,60 @@ def _outlines(members: list[HomeRange], level: float, executor: Executor | None)
     return np.array(parallel_map(outline, members, executor=executor, label="Outlining ranges"))
 
 
-def _choose_pairs(members: list[HomeRange], regions: np.ndarray) -> Ints:
-    """List the pairs to compare as (pairs, 2), without looking at any fix or cell."""
+def _choose_pairs(
+    ranges: HomeRanges, members: list[HomeRange], regions: np.ndarray
+) -> tuple[Ints, Bools]:
+    """List the pairs to compare as (pairs, 2), and mark those that differ in an animal's label."""
     if len(members) <= _EVERY_PAIR_UP_TO:
         first, second = np.triu_indices(len(members), 1)
     else:
         first, second = shapely.STRtree(regions).query(regions, "intersects")
-    animals = pd.factorize(np.array([one._individual for one in members]))[0]
-    periods = pd.factorize(np.array([str(one.period) for one in members]))[0]
     pairs = np.column_stack([first, second])[first < second]
-    stays = [one._stays for one in members if one._stays is not None]
-    if not stays:
-        related = (np.diff(animals[pairs]) == 0) | (np.diff(periods[pairs]) == 0)
-        pairs = pairs[related.ravel()]
-    else:
-        pairs = pairs[np.array([_at_once(stays[a], stays[b]) for a, b in pairs], bool)]
-    return pairs[np.lexsort(pairs.T[::-1])]
+    pairs = pairs[np.lexsort(pairs.T[::-1])]
+
+    def alike(values: Iterable[object]) -> Bools:
+        codes = pd.factorize(np.array(list(map(str, values)), object))[0]
+        return codes[pairs[:, 0]] == codes[pairs[:, 1]]
+
+    if stays := [one._stays for one in members if one._stays is not None]:
+        kept = np.array([_at_once(stays[a], stays[b]) for a, b in pairs], bool)
+        return pairs[kept], np.zeros(kept.sum(), bool)
+    own = alike(one._individual for one in members) & ("sliding_s" not in ranges.settings)
+    usual = own | alike(one.period for one in members)
+    across = ~usual & alike(_occasion(ranges, one) for one in members)
+    return pairs[usual | across], across[usual | across]
+
+
+def _occasion(ranges: HomeRanges, one: HomeRange) -> object:
+    """Give a range's period without the labels that belong to its animal."""
+    if (portion := ranges._portions.get((one._individual, one.period))) is None:
+        return one.period
+    return [period for name, period in portion.periods.items() if name not in ranges._animal_labels]
+
+
+def _compared_pairs(
+    ranges: HomeRanges, members: list[HomeRange], pairs: Ints, table: pd.DataFrame
+) -> pd.DataFrame:
+    """List the pairs that were tracked together, with zeros for those left out for not meeting."""
+    values = (
+        table["bhattacharyya"].fillna(table["ba"]).fillna((table["hr_ab"] + table["hr_ba"]) / 2)
+    )
+    if len(members) > _MOST_COMPARED[bool(ranges._portions)]:
+        return pd.DataFrame({"@overlap": []})
+    overlaps = np.zeros((len(members), len(members)))
+    overlaps[pairs[:, 0], pairs[:, 1]] = values.where(table["together_days"] > 0)
+    first, second = np.triu_indices(len(members), 1)
+    names = np.array([one._individual for one in members], object)
+    occasions = pd.factorize(np.array([str(_occasion(ranges, one)) for one in members]))[0]
+    starts, ends = np.array([one._span for one in members]).T
+    kept = (starts[first] < ends[second]) & (starts[second] < ends[first])
+    kept &= (names[first] != names[second]) & np.isfinite(overlaps[first, second])
+    kept &= (occasions[first] == occasions[second]) | (not ranges._portions)
+    first, second = first[kept], second[kept]
+    labels = pd.DataFrame([ranges._classes(one) for one in members])
+    labels = labels.drop(columns=ranges._animal_labels).iloc[first].reset_index(drop=True)
+    rows = labels.assign(a=names[first], b=names[second], **{"@overlap": overlaps[first, second]})
+    return with_attributes(rows, ranges._animals)
 
 
 def _at_once(a: Floats, b: Floats) -> bool:
@@ -227,7 +215,7 @@ def _describe(members: list[HomeRange], pairs: Ints) -> pd.DataFrame:
     ranks = np.array([verdicts.tolist().index(one.shape_check) for one in members])
     return pd.DataFrame(columns).assign(
         method=members[0].method,
-        **dict.fromkeys([*_COEFFICIENTS, *INDICES, "shared_core_km2"], np.nan),
+        **dict.fromkeys([*COEFFICIENTS, *INDICES, "shared_core_km2"], np.nan),
         together_days=np.array([_time_together(spells[a], spells[b]) for a, b in pairs]) / DAY,
         resident=np.array([one.resident for one in members])[pairs].all(axis=1),
         shape_check=verdicts[ranks[pairs].max(axis=1)],

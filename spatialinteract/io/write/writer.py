@@ -19,7 +19,7 @@ from spatialinteract.core.files import PathLike
 from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.core.parallel import parallel_map
 from spatialinteract.core.plain_values import plain_values
-from spatialinteract.core.result import Output, Result
+from spatialinteract.core.result import Output, Result, with_companions
 from spatialinteract.io.write.csv import write_csv
 from spatialinteract.io.write.file_names import safe_paths
 from spatialinteract.io.write.geopackage import write_geopackage
@@ -27,6 +27,7 @@ from spatialinteract.io.write.geotiff import write_geotiff
 from spatialinteract.io.write.staging import check_replaceable, staged
 
 _CELLS_WORTH_SPLITTING = 4_000_000
+_STACKED = ("comparisons.csv", "classes.csv")  # several results add their rows to these
 _LONGEST_TAG = 4_000
 
 
@@ -76,7 +77,7 @@ def save(
     ...     "fixes.gpkg" in [path.name for path in si.save(si.Fixes.from_tracks([track]), folder)]
     True
     """
-    items = list(results) if isinstance(results, list | tuple) else [results]
+    items = with_companions(results if isinstance(results, list | tuple) else [results])
     files = plan_files(("", item) for item in items)
     target = Path(folder).expanduser()
     paths = [target / file.path for file in files]
@@ -95,7 +96,9 @@ def plan_files(results: Iterable[tuple[str, object]]) -> list[OutputFile]:
         provenance = _provenance(result)
         for name, content in outputs.items():
             _check_kind(name, content)
-            if prefix + name in found:
+            if prefix + name in found and name in _STACKED:
+                content = pd.concat([found[prefix + name][0], content], ignore_index=True)
+            elif prefix + name in found:
                 raise InputError(f"Two results both write {name!r}. Save them to separate folders.")
             found[prefix + name] = content, provenance
     return [OutputFile(path, *found[name]) for name, path in safe_paths(found).items()]

@@ -39,7 +39,8 @@ def homerange(
     if fit["stays"] is not None:
         fit["stays"] = read_stays(fit["stays"], fixes.settings.get("dayfirst"))
     ranges = si.home_range(animals, **fit)
-    results: list[si.Result] = [ranges, si.overlap(ranges, **comparison)]
+    shared = si.overlap(ranges, **comparison)
+    results: list[si.Result] = [ranges, shared, *filter(None, [shared.comparisons])]
     if "akde" in fit["method"]:
         with suppress(AnalysisError):  # one animal has no mean
             results.append(si.homerange.mean_area(ranges, **mean))
