@@ -10,6 +10,8 @@ from . import movement as movement
 from . import occupancy as occupancy
 from . import scr as scr
 from . import steps as steps
+from . import summaries as summaries
+from . import travel as travel
 from .activity import daily_activity as daily_activity
 from .core.data.fixes import Fixes as Fixes
 from .core.data.points import MarkedPoints as MarkedPoints
@@ -44,7 +46,10 @@ from .occupancy import fit_occupancy as fit_occupancy
 from .scr import fit_scr as fit_scr
 from .steps import fit_reactions as fit_reactions
 from .steps import fit_step_selection as fit_step_selection
+from .summaries import derive_layers as derive_layers
+from .summaries import summarise as summarise
 from .toolbox.registry import tool as tool
+from .travel import daily_distance as daily_distance
 from .viz.webmap import explore as explore
 
 __version__: str

@@ -22,7 +22,12 @@ from spatialinteract.core.labels.labelling import BUILT_IN, Labelling
 from spatialinteract.core.result import estimates_of
 from spatialinteract.core.sentences import group_notes, some_of
 from spatialinteract.covariates.design import MOST_CLASSES
-from spatialinteract.covariates.formula import Categorical, Term, covariates_in, parse_formula
+from spatialinteract.covariates.formula import (
+    Term,
+    class_expressions,
+    covariates_in,
+    parse_formula,
+)
 from spatialinteract.covariates.stations import formula_name
 
 ComparedResult = TypeVar("ComparedResult", bound=Compared)
@@ -47,7 +52,8 @@ def compare_estimates(
                 f"There is no column {name!r} to compare by. There are {listing(others, 24)}. "
                 "Give the animals' attributes with `animals=`."
             )
-    used = [name + end for name in covariates_in(terms) for end in ("", "_a", "_b")]
+    classed = class_expressions(terms)
+    used = [n + end for n in covariates_in(terms) if n not in classed for end in ("", "_a", "_b")]
     table = table.assign(**{name: _as_numbers(table[name]) for name in used if name in table})
     differences: list[Difference] = []
     notes: list[str] = []
@@ -196,7 +202,7 @@ def _cluster_columns(rows: pd.DataFrame, packs: str | None, of_pairs: bool) -> l
 
 def _with_pair_labels(rows: pd.DataFrame, terms: list[Term]) -> tuple[pd.DataFrame, list[str]]:
     """Make a label of each pair from its animals' own, and list those that are classes."""
-    forced = {f.expression for term in terms for f in term if isinstance(f, Categorical)}
+    forced = class_expressions(terms)
     made, classes = {}, []
     for name in covariates_in(terms):
         if name not in rows and {f"{name}_a", f"{name}_b"} <= set(rows):

@@ -16,6 +16,12 @@ from spatialinteract.comparisons.least_squares import centred
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.inference import SIGNIFICANCE, t_columns
 
+# The most animals or ranges whose every pair is listed as an estimate, by whether labels are given.
+MOST_PAIRED = {False: 300, True: 2000}
+TOO_MANY_TO_PAIR = (
+    f"Pairs are compared among at most {MOST_PAIRED[True]:,}. Analyse fewer at a time."
+)
+
 _LEAST_IN_CLASS, _LEAST_FOR_SLOPE = 4, 6
 
 

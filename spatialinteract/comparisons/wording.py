@@ -5,11 +5,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from spatialinteract.comparisons.differences import Difference
 from spatialinteract.core.estimates import LOG_RATIO, SHARE
 from spatialinteract.core.findings import Evidence, Finding, Role
-from spatialinteract.core.sentences import as_multiple, round_step, rounded
+from spatialinteract.core.inference import t_columns
+from spatialinteract.core.sentences import as_multiple, percent, round_step, rounded
 
 
 def finding_of(difference: Difference, row: Any, role: Role) -> Finding:
@@ -78,3 +80,17 @@ def _claim(found: Finding, what: str, difference: Difference) -> str:
     if sides[0] is None:
         return f"{what} {'rises' if rises else 'falls'} with {by}"
     return f"{what} is greater for {sides[0][int(rises)]}"
+
+
+def mean_finding(what: str, species: str, values: pd.Series, unit: str, role: Role) -> Finding:
+    """State the mean of a value for each animal. One animal gets no interval."""
+    count, mean = len(values), float(values.mean())
+    size = percent if unit == SHARE else lambda value: rounded(value, 3 if abs(value) >= 100 else 2)
+    who = values.index[0] if count == 1 else species
+    effect, (low, high) = f"{size(mean)} {unit * (unit != SHARE)}".strip(), (math.nan, math.nan)
+    if count > 1:
+        limits = t_columns(mean, values.sem(), count - 1)
+        low, high = (float(limits[end]) / mean if mean else math.nan for end in ("low", "high"))
+        effect += f" on average, and from {size(values.min())} to {size(values.max())}"
+    claim = f"{what} of {who}" if who else what
+    return Finding("number", claim, effect, who, Evidence(count, low=low, high=high), role=role)

@@ -42,7 +42,9 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: np.equal,
     ast.NotEq: np.not_equal,
 }
-FUNCTIONS = (*_OF_ONE, *_OF_TWO, "isin", "scale", "C", "s")
+TERRAIN = ("slope", "northness", "eastness", "ruggedness", "position")
+DERIVED = (*TERRAIN, "focal", "density")  # these need the cells round a place, and so are layers
+FUNCTIONS = (*_OF_ONE, *_OF_TWO, "isin", "scale", "C", "s", *DERIVED)
 _MOST_NODES = 600  # keeps the interpreter's recursion within Python's limit
 
 
@@ -62,10 +64,27 @@ def syntax_tree(text: str) -> ast.expr:
 
 
 def names_in(text: str) -> list[str]:
-    """List the covariates that an expression reads."""
-    nodes = list(ast.walk(syntax_tree(text)))
-    called = [node.func for node in nodes if isinstance(node, ast.Call)]
-    return [node.id for node in nodes if isinstance(node, ast.Name) and node not in called]
+    """List the covariates that an expression reads. A derived layer is named by its whole call.
+
+    Examples
+    --------
+    >>> names_in("log(road + 1) * focal(forest, 500)")
+    ['road', 'focal(forest, 500)']
+    """
+    names, nodes = [], [syntax_tree(text)]
+    while nodes:
+        match node := nodes.pop():
+            case ast.Name(id=name):
+                names.append(name)
+            case ast.Call(func=ast.Name(id=name)) if name in DERIVED:
+                names.append(ast.unparse(node))
+            case ast.Call(args=arguments):
+                nodes += reversed(arguments)
+            case _:
+                nodes += reversed(
+                    [n for n in ast.iter_child_nodes(node) if isinstance(n, ast.expr)]
+                )
+    return names
 
 
 def check_expression(text: str) -> None:
@@ -102,6 +121,8 @@ def _value(node: ast.expr, values: Values, scales: Scales) -> Floats:
     match node:
         case ast.Name(id=name):
             found = values[name]
+        case ast.Call(func=ast.Name(id=name)) if name in DERIVED:
+            found = values[ast.unparse(node)]
         case ast.Constant():
             found = number(node)
         case ast.UnaryOp(op=op, operand=operand) if type(op) in _OPERATORS:

@@ -32,7 +32,9 @@ from spatialinteract.core.geo.surface import (
     sample_surface,
 )
 from spatialinteract.core.parallel import checkpoint
+from spatialinteract.covariates.derived import Derivation, height_unit, sources_of
 from spatialinteract.covariates.design import Labels
+from spatialinteract.covariates.expressions import TERRAIN, names_in
 from spatialinteract.covariates.formula import (
     Term,
     covariates_in,
@@ -122,6 +124,19 @@ class Distance:
 
 
 @dataclass(frozen=True)
+class Density(Distance):
+    """The km of a layer's lines and outlines, or else its points, per km2 within a radius."""
+
+    radius: float
+
+    def at(self, xy: Floats, crs: CRS) -> Floats:
+        """Measure round points, which are in the CRS that the layer was opened in."""
+        from spatialinteract.covariates.neighbourhoods import density_at
+
+        return density_at(self.pieces, self.radius, xy)
+
+
+@dataclass(frozen=True)
 class Covariates:
     """Opened rasters and named vector layers, before a grid is laid over them."""
 
@@ -172,7 +187,8 @@ class Covariates:
 
     def check_known(self, wanted: Collection[str]) -> None:
         """Refuse a name that is neither a covariate nor a coordinate."""
-        if unknown := [name for name in wanted if name not in [*self.names, "x", "y"]]:
+        sources = dict.fromkeys(source for name in wanted for source in sources_of(name))
+        if unknown := [name for name in sources if name not in [*self.names, "x", "y"]]:
             raise InputError(
                 f"The formula uses {listing(unknown)}, but the covariates are "
                 f"{listing(self.names, 20)}. Check the spelling, or add the covariate."
@@ -220,7 +236,45 @@ class Covariates:
             for name, layer in self.distances.items()
             if name in wanted
         }
-        return {**rasters, **near}
+        derived = filter(None, map(Derivation.of, wanted))
+        return {**rasters, **near, **{d.term: self._derived(d, crs, assumed) for d in derived}}
+
+    def _derived(self, derivation: Derivation, crs: CRS, assumed: CRS | None) -> Raster | Distance:
+        names = names_in(derivation.inner)
+        self.check_known(names)
+        layers = self.layers(names, crs, assumed)
+        if derivation.function == "density":
+            if not isinstance(lines := layers.get(derivation.inner), Distance):
+                raise InputError(
+                    f"{derivation.term} needs a vector layer. Give it in `distances=`."
+                )
+            return Density(lines.pieces, lines.polygons, derivation.size or 0.0)
+        sources = {name: each.surface for name, each in layers.items() if isinstance(each, Raster)}
+        if sources.keys() != set(names):
+            raise InputError(f"{derivation.term} needs rasters. Give them in `covariates=`.")
+        if (classes := sources.get(derivation.inner)) is not None and classes.encoding.get(
+            "labels"
+        ):
+            codes = listing(
+                (f"{code:g} {name}" for code, name in classes.encoding["labels"].items()), 20
+            )
+            raise InputError(
+                f"{derivation.inner!r} holds classes, which have no mean or slope. For the share "
+                f"of one, write focal({derivation.inner} == CODE, 500). The codes are {codes}."
+            )
+        surface = derivation.surface(sources)
+        return Raster(surface, grid_of(surface))
+
+    def notes(self, wanted: Collection[str]) -> list[str]:
+        """Say where the unit of a raster's heights had to be guessed."""
+        derived = filter(None, map(Derivation.of, wanted))
+        return [
+            f"{each.inner!r} states no unit of height, which was taken as feet like its coordinates"
+            f". If it is metres, write {each.function}({each.inner}, 1)."
+            for each in derived
+            if each.function in TERRAIN and each.size is None and each.inner in self.rasters
+            if height_unit(self.rasters[each.inner].surface)[1]
+        ]
 
 
 class Predictors(NamedTuple):

@@ -101,6 +101,8 @@ class SurveyLayers:
             xy[placed] = transform(xy[placed], source, self.crs)
         values, labels, spellings, text = {}, dict(self.labels), dict(self.spellings), set()
         for name in wanted:
+            if not name.isidentifier() and name not in layers:
+                raise AnalysisError(f"{name} needs the stations' coordinates. Give `stations=`.")
             if name in layers and self.crs is not None:
                 values[name] = np.full(len(table), np.nan)
                 values[name][placed] = layers[name].at(xy[placed], self.crs)

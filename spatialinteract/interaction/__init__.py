@@ -1,6 +1,7 @@
 """Whether two animals, or two types of point, keep closer or farther apart than chance."""
 
-from spatialinteract.interaction.contacts.find import Contacts, find_contacts
+from spatialinteract.interaction.contacts.find import find_contacts
+from spatialinteract.interaction.contacts.result import Contacts
 from spatialinteract.interaction.envelopes.all_pairs import pairwise_tests
 from spatialinteract.interaction.envelopes.one_pair import envelope_test
 from spatialinteract.interaction.envelopes.result import EnvelopeTest, PairwiseTests

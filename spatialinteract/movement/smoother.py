@@ -36,20 +36,27 @@ class AxisSmoother:
             process.transitions(intervals), rows, np.ascontiguousarray(z), noise, process.has_range
         )
 
-    def between(self, steps: Ints, fractions: Floats) -> tuple[Floats, Floats]:
-        """Give the position's mean and variance, at these fractions of these steps."""
+    def between(
+        self, steps: Ints, fractions: Floats, *, velocity: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Give the mean and variance of the position, or velocity, at fractions of these steps."""
         intervals = self._intervals[steps]
         x, v, p11, p12, p22 = self._past[steps].T
-        f11, f12, f21, f22, q11, q12, _ = self._process.transitions(fractions * intervals)[1:].T
-        a, b = f11 * p11 + f12 * p12, f11 * p12 + f12 * p22
-        spread, with_velocity = a * f11 + b * f12 + q11, a * f21 + b * f22 + q12
+        f11, f12, f21, f22, q11, q12, q22 = self._process.transitions(fractions * intervals)[1:].T
+        h1, h2, q1, q2 = (f21, f22, q12, q22) if velocity else (f11, f12, q11, q12)
+        a, b = h1 * p11 + h2 * p12, h1 * p12 + h2 * p22
+        with_position, with_velocity = a * f11 + b * f12 + q1, a * f21 + b * f22 + q2
 
-        # The covariance of this position with the state at the next fix.
+        # Its covariance with the state at the next fix.
         g11, g12, g21, g22 = self._process.transitions((1 - fractions) * intervals)[1:, :4].T
-        c1, c2 = g11 * spread + g12 * with_velocity, g21 * spread + g22 * with_velocity
+        c1, c2 = (
+            g11 * with_position + g12 * with_velocity,
+            g21 * with_position + g22 * with_velocity,
+        )
         r1, r2, n11, n12, n22 = self._future[steps + 1].T
         explained = c1 * c1 * n11 + 2 * c1 * c2 * n12 + c2 * c2 * n22
-        mean = f11 * x + f12 * v + c1 * r1 + c2 * r2
+        mean = h1 * x + h2 * v + c1 * r1 + c2 * r2
+        spread = with_velocity if velocity else with_position
         return mean, self._variance * np.maximum(spread - explained, 0)
 
 

@@ -28,7 +28,7 @@ def drawn_text(result, **options):
 
 
 def test_every_figure_of_the_ranges_names_the_animals(ranges):
-    for kind in figures_of(ranges):
+    for kind in figures_of(ranges).keys() - {"classes", "windows"}:  # these need `by` or `sliding`
         assert r"\$doe^\$" in drawn_text(ranges, kind=kind)
 
 

@@ -147,7 +147,7 @@ def total_in(read: Reader, source: Grid, area: BaseGeometry) -> Floats:
     """Add up each band within an area, counting a cut cell by its part inside."""
     total = np.zeros(len(read(slice(0, 1), slice(0, 1))))
     for block, amounts in () if area.is_empty else _blocks(read, source, area.bounds):
-        total += np.nansum(amounts * _coverage(area, block), axis=(1, 2))
+        total += np.nansum(amounts * coverage(area, block), axis=(1, 2))
     return total
 
 
@@ -198,7 +198,7 @@ def _share_by_warping(bands: Floats, source: Grid, target: Grid) -> Floats:
     return shared
 
 
-def _coverage(area: BaseGeometry, grid: Grid) -> Floats:
+def coverage(area: BaseGeometry, grid: Grid) -> Floats:
     """Give the share of each cell that lies in an area."""
     part = area.intersection(shapely.box(*grid.bounds)).buffer(0)
     shares = lies_in(part, grid.x[None], grid.y[:, None]).astype(float)

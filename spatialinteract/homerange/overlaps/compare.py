@@ -11,6 +11,7 @@ import pandas as pd
 import shapely
 
 from spatialinteract.comparisons.fit import compare_by
+from spatialinteract.comparisons.pairs import MOST_PAIRED, TOO_MANY_TO_PAIR
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.estimates import with_attributes
@@ -27,8 +28,6 @@ from spatialinteract.homerange.result import FITS, TOO_WIDE, HomeRange, HomeRang
 from spatialinteract.movement.result import chosen_estimate
 
 _EVERY_PAIR_UP_TO = 50  # ranges; among more, only those that meet are listed
-# The most ranges whose every pair is listed for comparing: without labels, and with them.
-_MOST_COMPARED = (300, 3000)
 _CORES_PER_RANGE = 25
 _BLOCK = 64  # ranges on each side of a task
 _SHAPES_PER_TASK = 500
@@ -113,6 +112,9 @@ def overlap(
         between.append(table[across].drop(columns="shared_core_km2"))
         if method == ranges.settings["method"][0]:
             compared = _compared_pairs(ranges, members, pairs, table)
+            notes += [TOO_MANY_TO_PAIR] * (
+                bool(ranges._portions) and len(members) > MOST_PAIRED[True]
+            )
         shapes.append(cores)
     table, cores = pd.concat(tables, ignore_index=True), np.concatenate(shapes)
     shared = (table["shared_core_km2"] > 0).to_numpy()
@@ -180,7 +182,7 @@ def _compared_pairs(
     values = (
         table["bhattacharyya"].fillna(table["ba"]).fillna((table["hr_ab"] + table["hr_ba"]) / 2)
     )
-    if len(members) > _MOST_COMPARED[bool(ranges._portions)]:
+    if len(members) > MOST_PAIRED[bool(ranges._portions)]:
         return pd.DataFrame({"@overlap": []})
     overlaps = np.zeros((len(members), len(members)))
     overlaps[pairs[:, 0], pairs[:, 1]] = values.where(table["together_days"] > 0)

@@ -2,91 +2,48 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 import shapely
 
+from spatialinteract.comparisons.fit import compare_by
+from spatialinteract.comparisons.pairs import MOST_PAIRED, TOO_MANY_TO_PAIR
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.data.fixes import Fixes
+from spatialinteract.core.data.intervals import common_interval
+from spatialinteract.core.data.thinning import too_soon
 from spatialinteract.core.data.track import to_datetimes
 from spatialinteract.core.errors import AnalysisError, InputError, check_positive
-from spatialinteract.core.findings import Finding, led_by, stated
-from spatialinteract.core.geo.layers import make_layer
-from spatialinteract.core.parallel import map_or_skip
-from spatialinteract.core.result import Digest, Output, Tabulated, announce
-from spatialinteract.core.units import Duration, to_seconds
-from spatialinteract.interaction import citations
+from spatialinteract.core.estimates import with_attributes
+from spatialinteract.core.geo.layers import PolygonsLike, make_layer
+from spatialinteract.core.inference import verdict_columns
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.portions import divide
+from spatialinteract.core.labels.rows import columns_of
+from spatialinteract.core.parallel import Seed, map_or_skip, plain_seed, spawn_seeds
+from spatialinteract.core.result import announce
+from spatialinteract.core.sentences import group_notes
+from spatialinteract.core.units import HOUR, Duration, describe_duration, to_seconds
 from spatialinteract.interaction.contacts.indices import interaction_indices, pair_fixes
+from spatialinteract.interaction.contacts.indirect import Lag, indirect_contact
+from spatialinteract.interaction.contacts.network import (
+    LEAST_SIMULTANEOUS,
+    rates_by_class,
+    rates_with_zeros,
+    strengths,
+    usual_tolerance,
+)
+from spatialinteract.interaction.contacts.result import Contacts
 from spatialinteract.interaction.patterns.point_sets import Points, read_pattern
 from spatialinteract.interaction.screening import describe_skipped, nothing_left, screen
 
 _LONGEST_GAP = 2.5  # usual intervals: one missed fix does not end a contact
-
-
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Contacts(Tabulated):
-    """Contacts and indices of interaction. `table` has one row of indices per pair.
-
-    Attributes
-    ----------
-    events
-        One point per contact, midway between the animals when they were closest: ``a``, ``b``,
-        ``start``, ``end``, the number of simultaneous ``fixes`` and the least ``distance_m``.
-    skipped
-        ``a``, ``b`` and ``reason`` for each pair left out.
-    """
-
-    title: ClassVar[str] = "Contacts"
-    description: ClassVar[str] = (
-        "A contact is a run of simultaneous fixes at which two animals are within a set distance. "
-        "The indices Prox, Ca, Cs, Cr, DI and IAB describe how closely they keep and move "
-        "together. Their p-values allow for no daily rhythm, and those of Cs for no "
-        "autocorrelation, so interaction is better judged by the time-shift test."
-    )
-    references: ClassVar[tuple[str, ...]] = (citations.LONG,)
-
-    events: gpd.GeoDataFrame
-    skipped: pd.DataFrame
-
-    def outputs(self) -> dict[str, Output]:
-        """List the indices, the contacts and the pairs left out."""
-        return {
-            "indices.csv": self.table,
-            "contacts.gpkg": self.events,
-            "contacts_skipped.csv": self.skipped,
-        }
-
-    def _findings(self) -> list[Finding]:
-        """Count the contacts, and name the pair with the most."""
-        within = f"within {self.settings['distance']:g} m"
-        unseen = "Meetings between fixes go unseen."
-        if self.events.empty:
-            return stated(
-                "response",
-                f"No two animals were recorded {within} of each other. {unseen}",
-                role="blank",
-            )
-        most = self._table.loc[self._table["contacts"].idxmax()]
-        return led_by(
-            "response",
-            [
-                f"Of all the contacts {within} ({len(self.events):,}), {most['a']} and "
-                f"{most['b']} had the most ({most['contacts']:,}), covering {most['prox']:.1%} of "
-                f"their simultaneous fixes. {unseen}"
-            ],
-        )
-
-    def _digest(self) -> Digest:
-        return Digest("meet", 55, self._headlines())
-
-    def _brief(self) -> pd.DataFrame:
-        return self._table[["a", "b", "contacts", "prox", "cs", "cr", "di", "iab"]]
 
 
 class _Events(NamedTuple):
@@ -102,6 +59,13 @@ def find_contacts(
     *,
     distance: float = 50.0,
     tolerance: Duration | None = None,
+    contact_lag: str | None = None,
+    by: str | None = None,
+    seasons: Mapping[str, str] | None = None,
+    event: str | None = None,
+    zones: PolygonsLike | None = None,
+    replicate: str | None = None,
+    seed: Seed = 0,
     executor: Executor | None = None,
 ) -> Contacts:
     """Find where and when animals met, and compute the indices Prox, Ca, Cs, Cr, DI and IAB.
@@ -119,6 +83,16 @@ def find_contacts(
     tolerance
         How far apart in time simultaneous fixes may be. By default half the median interval of
         the pair's finer track.
+    contact_lag
+        Also find indirect contact: being within the distance of where another animal was this long
+        before, as in ``"2h..24h"``. It must start at least one fix interval back.
+    by
+        Compare contact rates, and each animal's strength, by a label: a column such as sex, or
+        year, season, month, daylight, event or zone. Join several as in sex+season.
+    seasons, event, zones, replicate
+        As in `home_range`.
+    seed
+        Of the rotations of days, which give the indirect contact that chance would.
     executor
         Where the pairs are analysed. By default on local threads.
 
@@ -142,7 +116,10 @@ def find_contacts(
         )
     check_positive("The contact distance", distance)
     seconds = None if tolerance is None else to_seconds(tolerance, "the contact tolerance")
-    animals = read_pattern(fixes, None).sets
+    lag = None if contact_lag is None else Lag.of(contact_lag)
+    labelling = Labelling(by, seasons, event, zones, replicate)
+    labelling.check_used(columns_of(fixes))
+    divided, animals = divide(fixes, labelling), read_pattern(fixes, None).sets
     boxes = [
         shapely.box(*(each.xy.min(axis=0) - distance / 2), *(each.xy.max(axis=0) + distance / 2))
         for each in animals
@@ -157,24 +134,85 @@ def find_contacts(
     if not found:
         raise nothing_left(skipped)
     indices = pd.DataFrame([{"a": a, "b": b, **row} for (a, b), (row, _) in found.items()])
+    rates = rates_with_zeros(fixes, indices, pd.DataFrame(list(failed), columns=["a", "b"]))
+    indirect, notes = (
+        (pd.DataFrame(), [])
+        if lag is None
+        else _indirect(fixes, list(pairs), indices, distance, lag, seed, executor)
+    )
+    listed = len(fixes) <= MOST_PAIRED[by is not None]
+    notes += [TOO_MANY_TO_PAIR] * (by is not None and not listed)
     result = Contacts(
+        animals=with_attributes(
+            strengths(rates), divided.animals.filter(["individual", "species"])
+        ),
+        indirect=indirect,
+        _rates=rates_by_class(fixes, divided, rates if listed else rates[:0], distance, seconds),
+        _attributes=divided.animals,
         events=_layer(indices, [events for _, events in found.values()], fixes),
         skipped=skipped,
         _table=indices,
-        settings={"distance": distance, "tolerance_s": seconds},
-        warnings=(describe_skipped(skipped, left_out, "the contacts"),) if left_out else (),
+        settings={
+            "distance": distance,
+            "tolerance_s": seconds,
+            **({"contact_lag_s": list(lag), "seed": plain_seed(seed)} if lag else {}),
+            **(labelling.settings if by else {}),
+        },
+        warnings=(
+            *([describe_skipped(skipped, left_out, "the contacts")] if left_out else []),
+            *notes,
+        ),
     )
-    return announce(result)
+    return announce(compare_by(result, labelling))
+
+
+def _indirect(
+    fixes: Fixes,
+    pairs: list[tuple[str, str]],
+    indices: pd.DataFrame,
+    distance: float,
+    lag: Lag,
+    seed: Seed,
+    executor: Executor | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Test both directions of each pair at one interval, as more fixes leave more trail."""
+    interval, notes = common_interval(fixes, None)
+    if lag.least < 0.9 * interval:
+        raise InputError(
+            f"The contact lag must start at least one interval back, here "
+            f"{describe_duration(interval)}, or direct contact would count too. Start it later."
+        )
+    thinned = {
+        name: each.take(~too_soon(each.t, each.xy, interval)) for name, each in fixes.items()
+    }
+    directions = [direction for a, b in pairs for direction in ((a, b), (b, a))]
+    seeds = spawn_seeds(seed, len(directions))
+    # Schedules drift by seconds, which must not move a fix out of the lag.
+    slack = Lag(lag.least - 0.1 * interval, lag.most + 0.1 * interval)
+    found, failed = map_or_skip(
+        partial(indirect_contact, distance, slack, min(max(999, 60 * len(directions)), 50_000)),
+        {
+            (a, b): (thinned[a], thinned[b], own)
+            for (a, b), own in zip(directions, seeds, strict=True)
+        },
+        executor=executor,
+        label="Finding indirect contact",
+    )
+    notes += group_notes(((f"{a} before {b}", why) for (a, b), why in failed.items()), "Skipped ")
+    if not found:
+        return pd.DataFrame(), notes
+    table = pd.DataFrame({"source": a, "target": b, **row} for (a, b), row in found.items())
+    direct = {frozenset(row[:2]): row[2] for row in indices[["a", "b", "prox"]].to_numpy()}
+    prox = [direct.get(frozenset(direction), np.nan) for direction in found]
+    return table.assign(**verdict_columns(table["p"]), prox=prox, interval_h=interval / HOUR), notes
 
 
 def _examine(
     distance: float, tolerance: float | None, pair: tuple[Points, Points]
 ) -> tuple[dict[str, float], _Events]:
     a, b = pair
-    if tolerance is None:
-        tolerance = min(float(np.median(np.diff(each.times))) for each in pair) / 2
-    rows_a, rows_b = pair_fixes(a.times, b.times, tolerance)
-    if len(rows_a) < 3:
+    rows_a, rows_b = pair_fixes(a.times, b.times, tolerance or usual_tolerance(a.times, b.times))
+    if len(rows_a) < LEAST_SIMULTANEOUS:
         raise AnalysisError(
             "They have fewer than 3 simultaneous fixes. If their collars run on offset "
             "schedules, give a longer tolerance."

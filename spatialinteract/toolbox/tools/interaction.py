@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Annotated
 
 import spatialinteract as si
-from spatialinteract.core.errors import AnalysisError
+from spatialinteract.core.errors import AnalysisError, InputError
 from spatialinteract.toolbox.declarations import Arguments, InStudy, Of
 from spatialinteract.toolbox.options import RasterFile
 from spatialinteract.toolbox.registry import tool
@@ -56,8 +56,10 @@ def interaction(
         tests["day_classes"] = read_day_classes(
             tests["day_classes"], fixes.settings.get("dayfirst")
         )
-    results: list[si.Result] = []
+    results: list[si.interaction.Contacts] = []
     notes: tuple[str, ...] = ()
+    if not contacts and (meetings["by"] or meetings["contact_lag"]):
+        raise InputError("`by=` and `contact_lag=` apply to contacts. Leave out `contacts=False`.")
     if contacts:  # first, so that a bad option is refused before the long part
         try:
             results.append(si.interaction.find_contacts(fixes, **meetings))
@@ -65,7 +67,10 @@ def interaction(
             notes = (f"Contacts were not looked for. {error}",)
     tests["intensity"] = surface or tests["intensity"]
     tested = si.interaction.pairwise_tests(fixes, **tests)
-    return [replace(tested, warnings=tested.warnings + notes), *results]
+    return [
+        replace(tested, warnings=tested.warnings + notes),
+        *(each.grouped(tested) for each in results),
+    ]
 
 
 @tool
