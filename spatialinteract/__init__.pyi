@@ -1,4 +1,5 @@
 from . import activity as activity
+from . import behaviour as behaviour
 from . import comparisons as comparisons
 from . import group as group
 from . import habitat as habitat
@@ -13,6 +14,8 @@ from . import steps as steps
 from . import summaries as summaries
 from . import travel as travel
 from .activity import daily_activity as daily_activity
+from .behaviour import find_sites as find_sites
+from .behaviour import fit_states as fit_states
 from .core.data.fixes import Fixes as Fixes
 from .core.data.points import MarkedPoints as MarkedPoints
 from .core.data.survey import Survey as Survey
