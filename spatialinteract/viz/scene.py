@@ -58,7 +58,8 @@ def entries_of(result: Any) -> list[Entry]:
     if isinstance(result, Fixes):
         outputs = _of_fixes(result)
     elif isinstance(result, Result):
-        outputs = result.outputs()
+        # Waypoints repeat a layer, for a handset.
+        outputs = {name: each for name, each in result.outputs().items() if name[-4:] != ".gpx"}
     elif isinstance(result, xr.DataArray | gpd.GeoDataFrame):
         outputs = {"layer": result}
     elif isinstance(getattr(result, "surface", None), xr.DataArray):

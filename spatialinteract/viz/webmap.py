@@ -70,8 +70,8 @@ def explore(
     """Put results on an interactive map, with a choice of animal and a time slider.
 
     Layers are grouped by result, and a click gives a shape's figures or a surface's value. The
-    slider plays fixes, contacts and camera detections together. Large layers and surfaces are
-    thinned, and the legend says so. Only the background comes from the web.
+    slider plays fixes, states, sites, contacts and camera detections together. Large layers and
+    surfaces are thinned, and the legend says so. Only the background comes from the web.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""The one writer: any result's outputs to CSV, GeoPackage and GeoTIFF."""
+"""The one writer: any result's outputs to CSV, GeoPackage, GeoTIFF and GPX."""
 
 from __future__ import annotations
 
@@ -24,6 +24,7 @@ from spatialinteract.io.write.csv import write_csv
 from spatialinteract.io.write.file_names import safe_paths
 from spatialinteract.io.write.geopackage import write_geopackage
 from spatialinteract.io.write.geotiff import write_geotiff
+from spatialinteract.io.write.gpx import write_gpx
 from spatialinteract.io.write.staging import check_replaceable, staged
 
 _CELLS_WORTH_SPLITTING = 4_000_000
@@ -121,6 +122,8 @@ def _write(folder: Path, executor: Executor | None, file: OutputFile) -> None:
     path = folder / file.path
     if isinstance(file.content, xr.DataArray):
         write_geotiff(as_surface(file.content), path, file.provenance, executor)
+    elif path.suffix == ".gpx":
+        write_gpx(file.content, path)
     elif isinstance(file.content, gpd.GeoDataFrame):
         write_geopackage(file.content, path, file.provenance)
     else:
@@ -137,12 +140,13 @@ def _outputs_of(result: object) -> dict[str, Output]:
 
 
 def _check_kind(name: str, content: object) -> None:
-    kinds = ((xr.DataArray, ".tif"), (gpd.GeoDataFrame, ".gpkg"), (pd.DataFrame, ".csv"))
-    suffix = next((suffix for kind, suffix in kinds if isinstance(content, kind)), None)
-    if suffix is None or not name.endswith(suffix):
+    kinds = {xr.DataArray: (".tif",), gpd.GeoDataFrame: (".gpkg", ".gpx"), pd.DataFrame: (".csv",)}
+    if not name.endswith(
+        next((own for kind, own in kinds.items() if isinstance(content, kind)), ())
+    ):
         raise TypeError(
             f"Output {name!r} is a {type(content).__name__}; outputs are DataFrames (.csv), "
-            "GeoDataFrames (.gpkg) and surfaces (.tif)."
+            "GeoDataFrames (.gpkg, or .gpx for waypoints) and surfaces (.tif)."
         )
 
 

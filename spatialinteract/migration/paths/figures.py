@@ -10,9 +10,9 @@ from matplotlib.patches import Patch
 from spatialinteract.core.drawing import style
 from spatialinteract.core.drawing.colours import colours_for
 from spatialinteract.core.drawing.plotting import figure, split_into
+from spatialinteract.core.drawing.time_axes import label_time_axis, times_of
 from spatialinteract.core.errors import AnalysisError
 from spatialinteract.migration.paths.result import Occurrence, Occurrences
-from spatialinteract.migration.time_axes import label_time_axis, times_of
 
 _MOST_PANELS = 9
 

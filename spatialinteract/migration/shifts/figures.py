@@ -10,10 +10,10 @@ from matplotlib.patheffects import withStroke
 from spatialinteract.core.drawing import style
 from spatialinteract.core.drawing.colours import PALETTE
 from spatialinteract.core.drawing.plotting import figure, split_into
+from spatialinteract.core.drawing.time_axes import label_time_axis, times_of
 from spatialinteract.core.errors import check_choice
 from spatialinteract.migration.shifts.result import RangeShifts
 from spatialinteract.migration.shifts.tables import is_hidden
-from spatialinteract.migration.time_axes import label_time_axis, times_of
 from spatialinteract.movement.stays import Itinerary
 
 _MOST_PANELS = 9

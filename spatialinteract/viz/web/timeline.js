@@ -1,4 +1,4 @@
-// The time slider. It plays tracks, contacts and camera detections together.
+// The time slider. It plays tracks and their states, sites, contacts and camera detections together.
 
 const TRAIL_STEPS = 12, LONGEST_GAP = 4.5, MOST_LABELS = 25, MOST_KEYS = 8;
 
@@ -37,6 +37,8 @@ class Timeline {
             make("div", {}, this.play, this.speed, ...(data.contacts.length ? [next] : []), close, this.label,
                 ...data.detections.filter(each => each.names.length <= MOST_KEYS).map(each => make("span",
                     {className: "key"}, "At cameras:", ...each.names.map((name, at) => swatch(each.colours[at], name)))),
+                ...[["State:", data.stateKey], ...data.sites.map(each => ["Ring:", each.key])].filter(([, key]) => key.length)
+                    .map(([title, key]) => make("span", {className: "key"}, title, ...key.map(([name, colour]) => swatch(colour, name)))),
                 make("small", {}, data.note)));
     }
 
@@ -44,8 +46,8 @@ class Timeline {
 
     // Nothing is unpacked until the slider is first used.
     load() {
-        const {tracks, contacts, detections, start, tick, unit} = this.data;
-        return this.loaded ??= Promise.all([...tracks, ...contacts, ...detections].map(async each => {
+        const {tracks, states, sites, contacts, detections, start, tick, unit} = this.data;
+        return this.loaded ??= Promise.all([...tracks, ...states, ...sites, ...contacts, ...detections].map(async each => {
             for (const key of ["t", "until", "x", "y", "kind", "station"].filter(key => key in each)) {
                 const [zero, size] = {t: [start, tick], until: [start, tick], x: [0, unit], y: [0, unit]}[key] ?? [0, 1];
                 each[key] = Float64Array.from(await unpack(each[key], Int32Array), value => zero + size * value);
@@ -100,6 +102,7 @@ class Timeline {
         if (!this.active) return;
         this.group.clearLayers();
         this.labels = 0;
+        this.data.sites.forEach(sites => this.drawSites(sites));
         this.data.tracks.forEach(track => this.drawAnimal(track));
         this.data.contacts.forEach(contacts => this.drawContacts(contacts));
         this.data.detections.forEach(detections => this.drawDetections(detections));
@@ -124,8 +127,24 @@ class Timeline {
         const chosen = this.concerns([name]), opacity = chosen ? 1 : 0.35;
         L.polyline(trail, {renderer: this.renderer, interactive: false, color: colour, weight: 2, opacity: opacity * 0.7})
             .addTo(this.group);
-        this.mark(place, {className: "animal", radius: 6, color: "#fff", weight: 1.5, fillColor: colour,
-            fillOpacity: opacity, opacity}, chosen && (this.animal || this.data.tracks.length <= MOST_LABELS) && name);
+        const [state, fillColor] = this.stateOf(name) ?? ["", colour];
+        this.mark(place, {className: "animal", radius: 6, color: "#fff", weight: 1.5, fillColor, fillOpacity: opacity, opacity},
+            chosen && (this.animal || this.data.tracks.length <= MOST_LABELS) && (state ? `${name}: ${state}` : name));
+    }
+
+    // The name and colour of an animal's state, if it has one now.
+    stateOf(name) {
+        const own = this.data.states.find(each => each.name === name);
+        return own && this.data.stateKey[own.kind[countUpTo(own.t, this.now + this.data.tick) - 1]];
+    }
+
+    drawSites({t, until, kind, names, colours, x, y}) {
+        const now = this.now, slack = this.data.tick;
+        for (let at = countUpTo(t, now + slack) - 1; at >= 0; at--) {
+            if (until[at] + slack >= now && this.concerns([names[kind[at]]])) {
+                this.mark([y[at], x[at]], {className: "site", radius: 11, color: colours[kind[at]], weight: 3, fill: false});
+            }
+        }
     }
 
     drawContacts({t, until, kind, names, x, y}) {

@@ -1,0 +1,1 @@
+"""Behavioural states: a hidden Markov model of steps and turns."""
