@@ -22,7 +22,7 @@ from spatialinteract.homerange.bandwidths import (
     reference_bandwidth,
 )
 from spatialinteract.homerange.conditions import core_fixes, nearness
-from spatialinteract.homerange.limits import calibrated_limits, chi_square_limits
+from spatialinteract.homerange.limits import calibrated_limits, chi_square_limits, commuter_limits
 from spatialinteract.homerange.options import Method, RangeOptions
 from spatialinteract.homerange.parts import Part, stated_weights, with_weight
 from spatialinteract.homerange.regions import Contours, Distribution, convex_polygon, only_polygons
@@ -37,6 +37,11 @@ _AREA_MISMATCH = 0.005
 _WIDEST_RATIO = 1.25  # of AKDE's area to the hold-out area
 _FEWEST_CELLS = 30  # in the 95% range
 _MOST_BLUR = 1.1  # the factor by which the cells may enlarge the area
+_LEAST_WITH_LIMITS = 90  # a level; a commuter's core comes out too large
+_COMMUTES = (
+    "AKDE is too small for an animal that commutes from a central place, so cvkde is given. "
+    "That has limits from the number of trips, except for the core, which runs large."
+)
 _INEXACT = "A contour spans too few cells to be exact. Give a smaller cell."
 _WIDE_CELLS = (
     "The cells are wider than the kernel, so the area may be too large. Give a smaller cell or a "
@@ -104,6 +109,11 @@ def _weigh(part: Part, options: RangeOptions) -> _Sample:
     return _Sample(part, counted, weights / weights.sum(), fit, tuple(notes), tuple(doubts))
 
 
+def _with_limits(region: Region, contours: Contours, low: float, high: float) -> Region:
+    inner, outer = contours.outline(low), contours.outline(high)
+    return region._replace(low=low, high=high, inner=inner, outer=outer)
+
+
 def _too_coarse(kernels: density.Kernels, distribution: Distribution, contours: Contours) -> bool:
     few = contours.area(holdout.LEVEL) < _FEWEST_CELLS * distribution.grid.cell_area
     return few or density.blur_of_cells(kernels, distribution.grid) > _MOST_BLUR
@@ -113,11 +123,15 @@ class _Estimation:
     """The steps of one method for one animal, and the notes that they leave."""
 
     def __init__(self, sample: _Sample, options: RangeOptions, method: Method) -> None:
-        self.sample, self.fit, self.options, self.method = sample, sample.fit, options, method
+        self.sample, self.fit, self.options, self.asked = sample, sample.fit, options, method
+        commutes = method == "akde" and sample.part.trips and "cvkde" not in options.methods
+        self.method: Method = "cvkde" if commutes else method
         self.track = with_weight(sample.part.track, sample.counted)
         self.weights = sample.weights[sample.counted]
         self.levels = options.levels_for(method)
         self.notes, self.doubts = list(sample.notes), list(sample.doubts)
+        if method == "akde" and sample.part.trips:
+            self.notes.append(_COMMUTES)
 
     def polygon(self) -> HomeRange:
         xy = self.fit.track.xy
@@ -143,6 +157,10 @@ class _Estimation:
             distribution = replace(distribution, masses=sharpened)
         contours = Contours(distribution)
         regions = {level: self._region(contours, level, held) for level in self.levels}
+        if self.method == "cvkde" and (trips := self.sample.part.trips):
+            for level in (level for level in regions if level >= _LEAST_WITH_LIMITS):
+                limits = commuter_limits(regions[level].area, trips)
+                regions[level] = _with_limits(regions[level], contours, *limits)
         return self._kernel_result(regions, kernels, distribution, contours)
 
     def _akde(self) -> HomeRange:
@@ -166,9 +184,7 @@ class _Estimation:
                 low, high = min(low, region.area), max(high, region.area)
             else:
                 low, high = self._chi_square_limits(region.area)
-            regions[level] = region._replace(
-                low=low, high=high, inner=contours.outline(low), outer=contours.outline(high)
-            )
+            regions[level] = _with_limits(region, contours, low, high)
         return self._kernel_result(regions, kernels, distribution, contours, shape_check=verdict)
 
     def _narrow_areas(
@@ -316,6 +332,9 @@ class _Estimation:
         part, t = self.sample.part, (self.fit.track if self.method == "mcp" else self.track).t
         return HomeRange(
             method=self.method,
+            _asked=self.asked,
+            _site_share=part.site_share,
+            _trips=part.trips,
             period=part.period,
             fit=self.fit,
             weights=weights,

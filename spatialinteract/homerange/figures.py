@@ -82,7 +82,7 @@ def _ranges_map(
     style.add_legend(ax, handles)
     levels = ", ".join(f"{level:g}%" for level in members[0]._regions)
     given = f" with {style.plain(members[0]._given)}" if members[0]._given else ""
-    ax.set_title(f"{members[0].method.upper()} ranges ({levels}){given}", fontsize=10)
+    ax.set_title(f"{_methods(members)} ranges ({levels}){given}", fontsize=10)
     style.finish_map(ax)
     return ax
 
@@ -99,7 +99,7 @@ def _areas(ranges: HomeRanges, ax: Any, *, method: str | None = None) -> Any:
         look = {"color": style.VERMILION, "label": "Too wide: its hold-out area", "zorder": 4}
         ax.plot(table["holdout_km2"][wide], np.flatnonzero(wide), "x", markersize=5, **look)
         ax.legend(loc="upper right", fontsize=8)
-    ax.set_xlabel(f"Area of the {level:g}% {members[0].method.upper()} range (km²)")
+    ax.set_xlabel(f"Area of the {level:g}% {_methods(members)} range (km²)")
     return ax
 
 
@@ -130,8 +130,8 @@ def _windows(ranges: HomeRanges, ax: Any, *, method: str | None = None) -> Any:
         raise AnalysisError("Areas through time need windows. Give `sliding=`.")
     members = _members(ranges, method)
     level, colours = max(members[0]._regions), colours_for([one._individual for one in members])
-    table = ranges.table
-    table = table[(table["method"] == members[0].method) & (table["level"] == level)]
+    table = ranges._table_of(members[0]._asked)
+    table = table[table["level"] == level]
     for name, rows in table.groupby("individual"):
         middle, area = rows["start"] + (rows["end"] - rows["start"]) / 2, rows["area_km2"]
         look = {"color": colours[name], "ms": 3}
@@ -234,7 +234,7 @@ def _members(
     ranges: HomeRanges, method: str | None, individual: str | None = None
 ) -> list[HomeRange]:
     method = _chosen("method", method, ranges.settings["method"])
-    members = [one for one in ranges.values() if one.method == method]
+    members = ranges._by_method(method)
     if individual is None:
         return members
     _chosen("individual", individual, (one._individual for one in members))
@@ -258,3 +258,7 @@ def _draw_intervals(ax: Any, table: pd.DataFrame) -> None:
         ax.xaxis.set_major_formatter("{x:g}")
     else:
         ax.set_xlim(left=0)
+
+
+def _methods(members: list[HomeRange]) -> str:
+    return " or ".join(sorted({one.method.upper() for one in members}))

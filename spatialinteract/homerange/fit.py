@@ -13,6 +13,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatialinteract.behaviour.labels import FITTED_LABELS, with_fitted_labels
+from spatialinteract.behaviour.sites.central import SiteRule, central_places
 from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.time_zones import stated_zone
@@ -26,6 +28,7 @@ from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes, report_skipped
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.homerange.conditions import read_conditions
+from spatialinteract.homerange.dens import with_central_places
 from spatialinteract.homerange.estimate import estimate_ranges
 from spatialinteract.homerange.options import Interval, Method, RangeOptions, Raster
 from spatialinteract.homerange.parts import (
@@ -58,6 +61,7 @@ def home_range(
     zones: PolygonsLike | None = None,
     replicate: str | None = None,
     sliding: Duration | None = None,
+    sites: SiteRule = RangeOptions.sites,
     min_stay: Duration = StayOptions.min_stay,
     min_distance: float = StayOptions.min_distance,
     stays: pd.DataFrame | None = None,
@@ -97,8 +101,9 @@ def home_range(
         The percentages of time to enclose. Only ``"mcp"`` has a 100.
     by
         Split the fixes by a label, and compare the classes: a column such as sex; ``"year"``,
-        ``"season"`` or ``"month"`` (in UTC); ``"daylight"``, ``"event"`` or ``"zone"``; or
-        ``"stay"``, for each place where the animal settled. Join several as in ``"sex+season"``.
+        ``"season"`` or ``"month"`` (in UTC); ``"daylight"``, ``"event"`` or ``"zone"``;
+        ``"state"`` or ``"site"``, for what the animal was doing; or ``"stay"``, for each place
+        where it settled. Join several as in ``"sex+season"``.
     seasons
         Your own seasons by name, each with its first and last month and day, as 11-01..04-30.
     event
@@ -109,6 +114,9 @@ def home_range(
         A column, such as the pack or the site, whose animals are not independent of one another.
     sliding
         Estimate a range in each window of this length, such as 30d, to show change through time.
+    sites
+        ``"apart"`` leaves out the fixes at central places, such as dens and nests, and gives the
+        range of the active time. ``"keep"`` marks a range that one dominates as doubtful.
     min_stay
         For ranges by stay: the shortest spell in one place that counts as a stay.
     min_distance
@@ -179,16 +187,21 @@ def home_range(
         barrier=area,
         cell=cell,
         raster=raster,
+        sites=sites,
         search=Search(models, estimator, ErrorModel(uere, accuracy)),
         given=read_conditions(tracks.values(), given, given_width),
     )
     staying = StayOptions(min_stay, min_distance)
-    labelling = Labelling(by, seasons, event, zones, replicate, others=[STAY])
+    labelling = Labelling(by, seasons, event, zones, replicate, others=FITTED_LABELS)
     labelling.check_used(columns_of(tracks))
     if sliding is not None and by is not None:
         raise InputError("Windows overlap, so they cannot be compared. Give `sliding=` or `by=`.")
     width = None if sliding is None else to_seconds(sliding, "sliding")
     by_stay = by == STAY and not any(STAY in track.attributes for track in tracks.values())
+    fitted = [] if by_stay else labelling.names(columns_of(tracks))
+    animals, places = animal_table(tracks), central_places(tracks, options.search.error, executor)
+    tracks, of_labels = with_fitted_labels(tracks, fitted, executor)
+    notes += of_labels
     if by_stay:
         counted = {
             name: with_weight(track, stated_weights(track, weights))
@@ -196,7 +209,8 @@ def home_range(
         }
         zone = stated_zone(getattr(fixes, "settings", {})) or dt.UTC
         corrected = {} if stays is None else stays_from_table(counted, stays, zone)
-        parts, unplaced = parts_by_stay(counted, corrected, staying, options, executor)
+        apart = places if sites == "apart" else {}
+        parts, unplaced = parts_by_stay(counted, corrected, staying, options, apart, executor)
     elif stays is not None or staying.settings != StayOptions().settings:
         raise InputError(
             "`stays=`, `min_stay=` and `min_distance=` apply only with `by='stay'`, to fixes with "
@@ -206,10 +220,11 @@ def home_range(
         parts, unplaced = parts_by_window(tracks, width, weights), {}
     else:
         parts, unplaced = parts_by_period(tracks, labelling, weights)
+    parts, emptied = with_central_places(parts, places, options)
     found, skipped = map_or_skip(
         partial(estimate_ranges, options=options), parts, executor=executor, label="Home ranges"
     )
-    skipped |= unplaced
+    skipped |= unplaced | emptied
     several = len(options.methods) > 1
     ranges = {
         label_of(*part, one.method if several else None): one
@@ -230,7 +245,7 @@ def home_range(
     result = HomeRanges(
         _parts=ranges,
         _portions={key: part.portion for key, part in parts.items() if part.portion},
-        _animals=animal_table(tracks),
+        _animals=animals,
         _labelling=labelling,
         skipped=reasons if by or width else reasons.drop(columns="period"),
         settings=options.settings | labelling.settings | own,

@@ -1,10 +1,12 @@
-"""The 95% limits of an AKDE area."""
+"""The 95% limits of an AKDE area, and of a commuter's."""
 
 import math
 
 import numpy as np
 
 from spatialinteract.movement.intervals import chi_square_interval
+
+_COMMUTER_ERROR = 3.5 / 1.96  # of the log area, after one trip; fitted to simulations
 
 
 def chi_square_limits(area: float, crossings: float, *, pivotal: bool) -> tuple[float, float]:
@@ -33,3 +35,20 @@ def calibrated_limits(
     low = area * min(1, narrow / area) ** (4 / 3) * math.exp(-(1.7 - 0.2 * depth) * error)
     with np.errstate(over="ignore"):
         return low, float(area * np.exp((2.3 + 0.03 * depth**2) * error + 1.5 * error**2))
+
+
+def commuter_limits(area: float, trips: int) -> tuple[float, float]:
+    """Give the limits of a cross-validated area that rests on so many trips from a central place.
+
+    Examples
+    --------
+    >>> [round(limit) for limit in commuter_limits(100, 49)]
+    [61, 165]
+    """
+    factor = math.exp(1.96 / math.sqrt(commuter_crossings(trips)))
+    return area / factor, area * factor
+
+
+def commuter_crossings(trips: int) -> float:
+    """Give the number of range crossings that would measure an area as well as these trips."""
+    return trips / _COMMUTER_ERROR**2

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.behaviour.sites.central import SiteRule
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError, check_choice, check_percentage, check_positive
 from spatialinteract.homerange.conditions import Condition
@@ -38,6 +39,7 @@ class RangeOptions:
     search: Search = field(default_factory=Search)
     given: tuple[Condition, ...] = ()
     check_shape: bool = True
+    sites: SiteRule = "keep"
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "methods", _distinct(self.methods))
@@ -50,6 +52,7 @@ class RangeOptions:
                 check_level(level, method)
         if "mcp" not in self.methods:
             check_level(max(self.levels), self.methods[0])
+        check_choice("sites", self.sites, get_args(SiteRule))
         check_choice("raster", self.raster, get_args(Raster))
         check_choice("interval", self.interval, get_args(Interval))
         if self.cell is not None:
@@ -103,6 +106,7 @@ class RangeOptions:
             "barrier": self.barrier is not None,
             "cell": self.cell,
             "raster": self.raster,
+            "sites": self.sites,
             "given": {column: value for column, value, _ in self.given},
             "given_width": {column: width for column, _, width in self.given},
             **self.search.settings,

@@ -9,6 +9,7 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from spatialinteract.behaviour.sites.central import CentralPlaces, stays_apart_from
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.data.track import Track, time_shares
 from spatialinteract.core.errors import AnalysisError, InputError
@@ -47,6 +48,8 @@ class Part:
     notes: tuple[str, ...] = ()
     portion: Portion | None = None
     doubts: tuple[str, ...] = ()
+    site_share: float = 0.0
+    trips: int = 0  # of a commuter whose central places were set apart
 
 
 def stated_weights(track: Track, rule: str) -> Floats:
@@ -121,12 +124,13 @@ def parts_by_stay(
     corrected: Mapping[str, Itinerary],
     staying: StayOptions,
     options: RangeOptions,
+    apart: Mapping[str, CentralPlaces],
     executor: Executor | None,
 ) -> tuple[dict[Key, Part], dict[Key, str]]:
     """Give each animal's settled ranges, and the reason for each animal that has none."""
     found, skipped = map_or_skip(
         partial(_ranges_of, staying=staying, options=options),
-        {name: corrected.get(name, track) for name, track in tracks.items()},
+        {name: (corrected.get(name, track), apart.get(name)) for name, track in tracks.items()},
         executor=executor,
         label="Finding stays",
     )
@@ -135,8 +139,13 @@ def parts_by_stay(
 
 
 def _ranges_of(
-    source: Track | Itinerary, staying: StayOptions, options: RangeOptions
+    task: tuple[Track | Itinerary, CentralPlaces | None],
+    staying: StayOptions,
+    options: RangeOptions,
 ) -> list[Part]:
+    source, places = task
+    if isinstance(source, Track) and places is not None and len(source):
+        source = stays_apart_from(places, source, staying, options.search)
     if isinstance(source, Track):
         if not len(source):
             raise AnalysisError("No fix has a weight above zero.")

@@ -106,7 +106,7 @@ def mean_area(ranges: HomeRanges, *, variation: Variation = "auto") -> MeanArea:
     check_choice("variation", variation, get_args(Variation))
     if not isinstance(ranges, HomeRanges) or "akde" not in ranges.settings["method"]:
         raise InputError("mean_area needs the result of home_range with the method akde.")
-    table = ranges.table.query("method == 'akde'").fillna({"species": ""})
+    table = ranges._table_of("akde").fillna({"species": ""})
     if next(iter(ranges.values()))._stays is not None:
         table = table.drop(columns="period")  # one animal's range 1 is not another's
     keys = [key for key in _GROUPS if key in table]

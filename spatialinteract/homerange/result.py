@@ -32,6 +32,7 @@ from spatialinteract.core.result import (
 )
 from spatialinteract.core.sentences import MOST_FINDINGS, rounded
 from spatialinteract.core.units import DAY, M2_PER_KM2
+from spatialinteract.homerange.limits import commuter_crossings
 from spatialinteract.homerange.options import Method, Raster, check_level
 from spatialinteract.homerange.regions import Contours, Distribution, convex_polygon
 from spatialinteract.movement.result import MovementFit
@@ -100,6 +101,9 @@ class HomeRange(Result):
     bandwidth: Floats | None = None
     shape_check: str = ""
     _regions: Mapping[float, Region]
+    _asked: Method  # a commuter's cvkde range stands among the others' akde ranges
+    _site_share: float
+    _trips: int
     _fixes: int
     _span: tuple[float, float]  # the times of the first and last fix
     _stays: Floats | None  # the start and end of each, for a range by stay
@@ -149,8 +153,9 @@ class HomeRange(Result):
         level = max(self._regions)
         region = self._regions[level]
         area, low, high = map(_in_km2, (region.area, region.low, region.high))
-        limits = f" (95% interval {low} to {high})" if self.method == "akde" else ""
-        kind = f"{level:g}% {self.method.upper()} range"
+        limits = f" (95% interval {low} to {high})" if not math.isnan(region.low) else ""
+        active = "active " * (self.settings["sites"] == "apart" and self._site_share > 0)
+        kind = f"{level:g}% {self.method.upper()} {active}range"
         text = f"The {kind} of {self._title} covers {area} km²{limits}."
         if not self.resident:
             text += f" This is doubtful: {self.reason}."
@@ -162,6 +167,14 @@ class HomeRange(Result):
                 else "."
             )
         return led_by("range", [text])
+
+    @property
+    def _commutes(self) -> bool:
+        return self.method == "cvkde" and self._trips > 0
+
+    @property
+    def _crossings(self) -> float:
+        return commuter_crossings(self._trips) if self._commutes else self.fit.dof_area
 
     @property
     def _title(self) -> str:
@@ -206,7 +219,7 @@ class HomeRange(Result):
         width = np.nan if self.bandwidth is None else np.linalg.det(self.bandwidth) ** 0.25
         about = {
             "model": fit.model if modelled else "",
-            "dof_area": fit.dof_area if modelled else np.nan,
+            "dof_area": self._crossings if modelled or self._commutes else np.nan,
             "resident": self.resident,
             "reason": self.reason,
             "fixes": self._fixes,
@@ -225,6 +238,7 @@ class HomeRange(Result):
             | about
             | {"holdout_km2": region.holdout / M2_PER_KM2, "shape_check": self.shape_check}
             | times
+            | {"site_share": self._site_share}
             for level, region in self._regions.items()
         ]
 
@@ -308,8 +322,7 @@ class HomeRanges(ByAnimal[HomeRange], Compared):
 
     def _digest(self) -> Digest:
         by_stay = self.settings["by"] == "stay"
-        table = self.table
-        top = table[table["method"] == table["method"].iloc[0]]
+        top = self._table_of(self.settings["method"][0])
         top = top[top["level"] == top["level"].max()]
         sound = top[top["resident"]]
         if len(top) < 2:
@@ -334,26 +347,32 @@ class HomeRanges(ByAnimal[HomeRange], Compared):
         labels = next((portion.classes for portion in self._portions.values()), {})
         return [name for name in labels if name in self._animals]
 
+    def _by_method(self, method: str) -> list[HomeRange]:
+        """List the ranges for which a method was asked."""
+        return [one for one in self.values() if one._asked == method]
+
+    def _table_of(self, method: str) -> pd.DataFrame:
+        return _table(self._by_method(method))
+
     def _classes(self, one: HomeRange) -> dict[str, Any]:
         portion = self._portions.get((one._individual, one.period))
         return portion.classes if portion else {}
 
     def _estimates(self) -> list[pd.DataFrame]:
-        method = next(iter(self.values())).method
+        method = self.settings["method"][0]
         rows = pd.DataFrame(
             {
                 **self._classes(one),
                 "individual": one._individual,
                 **({"period": one.period} if one.period else {}),
                 DAYS: _tracked_days(one.fit.track.t),
-                CROSSINGS: one.fit.dof_area,
+                CROSSINGS: one._crossings,
                 DOUBTFUL: not one.resident,
                 "@level": level,
                 "@km2": region.area / M2_PER_KM2,
             }
-            for one in self.values()
+            for one in self._by_method(method)
             for level, region in one._regions.items()
-            if one.method == method
         )
         levels, area = rows.pop("@level"), rows.pop("@km2")
         return [
@@ -391,7 +410,8 @@ class HomeRanges(ByAnimal[HomeRange], Compared):
         return sentences
 
     def _brief(self) -> pd.DataFrame:
-        return self.table.filter(_BRIEF)
+        table = self.table
+        return table.filter([*_BRIEF, *["site_share"] * bool(table["site_share"].any())])
 
 
 def label_of(name: str, *qualifiers: str | None) -> str:

@@ -22,6 +22,7 @@ from spatialinteract.movement.stays import (
     Itinerary,
     Stay,
     StayOptions,
+    divide_track,
     find_stays,
 )
 
@@ -29,6 +30,7 @@ SiteRule: TypeAlias = Literal["keep", "apart"]
 
 _WITHIN = 2  # radii from a centre, inside which fixes are set apart
 _WELL_AWAY = 4
+_MARGIN = 1.5  # times the distance within which 95% of a range's fixes lie
 _LEAST_AWAY = 30  # fixes
 
 
@@ -48,6 +50,10 @@ class CentralPlaces:
         """Mark the fixes at these places, whenever they were taken."""
         return self.distances(track) <= _WITHIN
 
+    def in_use(self, track: Track) -> Bools:
+        """Mark, in a row for each place, the fixes between its first use and its last."""
+        return (track.t >= self.periods[:, :1]) & (track.t <= self.periods[:, 1:])
+
     def share(self, track: Track, weights: Floats) -> float:
         """Give the share of a track's weighted time that it spends there."""
         time = weights * (fix_weights(track, self.radius) if len(track) > 1 else 1)
@@ -56,7 +62,7 @@ class CentralPlaces:
     def trips(self, track: Track) -> int:
         """Count the outings that go well away from them, while they are in use."""
         distances = self.distances(track)
-        in_use = np.any([(track.t >= first) & (track.t <= last) for first, last in self.periods], 0)
+        in_use = self.in_use(track).any(axis=0)
         outing = np.cumsum(distances <= _WITHIN)
         return len(np.unique(outing[in_use & (distances > _WELL_AWAY)]))
 
@@ -95,17 +101,38 @@ def stays_apart_from(
     """
     if places is None:
         return find_stays(track, options, search)
-    apart = places.holds(track)
+    apart = fixes_apart(places, track, options)
     rest = np.flatnonzero(~apart)
     found = find_stays(track.take(rest), options, search)
     if found.tactic == "resident":
         return replace(found, track=track, stays=(Stay(1, 0, len(track) - 1),))
     stays = [s._replace(first=int(rest[s.first]), last=int(rest[s.last])) for s in found.stays]
     for place, stay in enumerate(stays):
-        distances = np.hypot(*(track.xy - found.centres[stay.range]).T)
-        inside = np.flatnonzero(apart & (distances <= distances[stay.first : stay.last + 1].max()))
+        inside = np.flatnonzero(apart & _in_range(found, stay.range, track.xy))
         start = stays[place - 1].last + 1 if place else 0
         stop = stays[place + 1].first if place + 1 < len(stays) else len(track)
         own = np.r_[stay.first, stay.last, inside[(inside >= start) & (inside < stop)]]
         stays[place] = stay._replace(first=int(own.min()), last=int(own.max()))
     return replace(found, track=track, stays=tuple(stays))
+
+
+def fixes_apart(places: CentralPlaces, track: Track, options: StayOptions) -> Bools:
+    """Mark the fixes that would pass for a range of their own.
+
+    Those are the fixes at the places, and the trips from any that lies in a range used at other
+    times. Trips from one that lies elsewhere do make a range, as for a migrant's nest.
+    """
+    apart, in_use = places.holds(track), places.in_use(track)
+    otherwise = ~(apart | in_use.any(axis=0))
+    if otherwise.sum() < _LEAST_AWAY:
+        return apart
+    usual = divide_track(track.take(otherwise), options)
+    for number in usual.ranges:
+        apart |= in_use[_in_range(usual, number, places.centres)].any(axis=0)
+    return apart
+
+
+def _in_range(itinerary: Itinerary, number: int, xy: Floats) -> Bools:
+    centre = itinerary.centres[number]
+    usual = np.quantile(np.hypot(*(itinerary.track_in(number).xy - centre).T), 0.95)
+    return np.hypot(*(xy - centre).T) <= _MARGIN * usual

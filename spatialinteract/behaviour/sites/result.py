@@ -178,9 +178,7 @@ def _waypoints(sites: pd.DataFrame) -> pd.DataFrame:
         (
             f"{rank:0{width}d} {site.individual} site {site.site}",
             f"{site.hours:.0f} h in {counted(site.visits, 'visit')}, from {site.first:%Y-%m-%d} to "
-            f"{site.last:%Y-%m-%d} UTC. Most fixes lie within {site.spread_m:.0f} m."
-            + " The collar lay still here."
-            * site.collar_still,
+            f"{site.last:%Y-%m-%d} UTC. Most fixes lie within {site.spread_m:.0f} m.",
             STILL_COLLAR if site.collar_still else site.kind,
             site.last,
         )

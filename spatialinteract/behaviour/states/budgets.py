@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.behaviour.states.chain import Chain
-from spatialinteract.behaviour.states.estimation import Fitted, refit
-from spatialinteract.behaviour.states.slots import Slots
+from spatialinteract.behaviour.states.estimation import FittedChain, refit
+from spatialinteract.behaviour.states.slots import StepSlots
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.inference import t_columns
 from spatialinteract.core.parallel import parallel_map
@@ -50,7 +50,7 @@ class Budgets(NamedTuple):
             return self.slots / self.slots.sum(axis=2, keepdims=True)
 
 
-def time_budgets(fitted: Fitted, slots: Slots, groups: Ints) -> Budgets:
+def time_budgets(fitted: FittedChain, slots: StepSlots, groups: Ints) -> Budgets:
     """Cut each group's slots into ten consecutive parts, and fit again without each in turn.
 
     Empty slots count, so that a budget is of time and not of successful fixes.
@@ -62,7 +62,7 @@ def time_budgets(fitted: Fitted, slots: Slots, groups: Ints) -> Budgets:
     return Budgets(np.array([whole, *parallel_map(without, range(_PARTS), label="Time budgets")]))
 
 
-def _without_part(chain: Chain, slots: Slots, groups: Ints, parts: Ints, part: int) -> Floats:
+def _without_part(chain: Chain, slots: StepSlots, groups: Ints, parts: Ints, part: int) -> Floats:
     kept = parts != part
     probabilities = refit(chain, slots.take(kept)).expected.probabilities
     return _totals(probabilities, groups[kept], groups.max() + 1)

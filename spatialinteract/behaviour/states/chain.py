@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import digamma, gammaln, i0e, i1e
 
 from spatialinteract.behaviour.states.passes import forward_backward
-from spatialinteract.behaviour.states.slots import Slots
+from spatialinteract.behaviour.states.slots import StepSlots
 from spatialinteract.core.arrays import Floats, Ints
 
 _PRIOR_VARIANCE = 9.0  # of a harmonic's coefficient
@@ -45,7 +45,7 @@ class Observed(NamedTuple):
     basis: Floats
 
     @classmethod
-    def of(cls, slots: Slots, harmonics: int = 0) -> Observed:
+    def of(cls, slots: StepSlots, harmonics: int = 0) -> Observed:
         """Lay out the slots."""
         moved, cosine = slots.length > 0, slots.cosine
         length = np.where(moved, slots.length, 1)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from spatialinteract.behaviour.states.chain import Chain
-from spatialinteract.behaviour.states.slots import Slots
+from spatialinteract.behaviour.states.slots import StepSlots
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.inference import mean_ranks
 
@@ -21,7 +21,7 @@ _SURE = 3.0  # standard errors
 _LONGEST_STILL_STEP = 100.0  # metres
 
 
-def why_no_states(two_states: Chain, animals: Sequence[Slots]) -> str | None:
+def why_no_states(two_states: Chain, animals: Sequence[StepSlots]) -> str | None:
     """Give `ERROR_ONLY`, `ONE_STATE`, or None if the pace really changes.
 
     An information criterion cannot tell: a second state also patches skew and location error. In a
@@ -30,7 +30,8 @@ def why_no_states(two_states: Chain, animals: Sequence[Slots]) -> str | None:
     """
     if two_states.mean_cosine[0, -1] < REVERSING:
         return ERROR_ONLY
-    for series in ([own.length for own in animals], [_surprises(own.step) for own in animals]):
+    steps = [_without_spikes(own) for own in animals]
+    for series in ([np.hypot(*own.T) for own in steps], [_surprises(own) for own in steps]):
         ranks = np.concatenate([_ranks(values) for values in series])  # each ends in NaN
         r, pairs = _correlation(ranks[:-1], ranks[1:])
         if not r >= max(_LEAST_CORRELATION, _SURE / math.sqrt(max(pairs, 1))):
@@ -38,7 +39,7 @@ def why_no_states(two_states: Chain, animals: Sequence[Slots]) -> str | None:
     return None
 
 
-def loses_fixes_by_pace(animals: Sequence[Slots]) -> bool:
+def loses_fixes_by_pace(animals: Sequence[StepSlots]) -> bool:
     """Tell whether a step's length foretells the loss of the fix after its end."""
     ranks = np.concatenate([_ranks(own.length)[:-2] for own in animals])
     lost = np.concatenate([np.isnan(own.length)[1:-1] for own in animals])
@@ -55,6 +56,16 @@ def state_names(chain: Chain) -> tuple[str, ...]:
     if chain.pace.size == 2:
         return (STILL, "moving") if still else ("local", "travelling")
     return STILL if still else "slow", "local", "travelling"
+
+
+def _without_spikes(slots: StepSlots) -> Floats:
+    """Blank each long step out and straight back: one wrong fix makes two long steps in a row."""
+    shorter = np.minimum(slots.length[:-1], slots.length[1:])
+    net = np.hypot(*(slots.step[:-1] + slots.step[1:]).T)
+    spike = (shorter > np.nanquantile(slots.length, 0.9)) & (net < shorter / 2)
+    return np.where(
+        (np.append(spike, False) | np.append(False, spike))[:, None], np.nan, slots.step
+    )
 
 
 def _surprises(steps: Floats) -> Floats:

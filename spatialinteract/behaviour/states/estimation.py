@@ -8,7 +8,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from spatialinteract.behaviour.states.chain import Chain, Expected, Observed, logits_of
-from spatialinteract.behaviour.states.slots import Slots
+from spatialinteract.behaviour.states.slots import StepSlots
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.parallel import checkpoint
 
@@ -24,7 +24,7 @@ _SEASON = 49  # slots
 _BRIEF, _LASTING = 0.8, 0.98  # how likely a start's states are to persist
 
 
-class Fitted(NamedTuple):
+class FittedChain(NamedTuple):
     """One chain, slowest state first, with what it expects of its slots."""
 
     chain: Chain
@@ -44,26 +44,26 @@ class Fitted(NamedTuple):
             return totals / (totals - switches.diagonal())
 
 
-def fit_chain(slots: Slots, states: int) -> Fitted:
+def fit_chain(slots: StepSlots, states: int) -> FittedChain:
     """Fit a chain with no time of day: try every start briefly, and finish the best few."""
     seen = Observed.of(slots)
     chains, heights = _climb(_starts(seen, _labellings(slots, states), states), seen, _TRIAL_ROUNDS)
     return _finished(chains.take(np.argsort(-heights)[:_FINALISTS]), seen)
 
 
-def fit_quickly(slots: Slots) -> Fitted:
+def fit_quickly(slots: StepSlots) -> FittedChain:
     """Fit two states from one start, which is enough to find a still one."""
     seen = Observed.of(slots)
     labels = (slots.length > np.nanquantile(slots.length, _CUTS[1])).astype(np.int64)
     return _finished(_starts(seen, iter([(labels, _BRIEF)]), 2), seen)
 
 
-def refit(chain: Chain, slots: Slots) -> Fitted:
+def refit(chain: Chain, slots: StepSlots) -> FittedChain:
     """Climb from a chain to the nearest top for these slots."""
     return _finished(chain, Observed.of(slots, chain.harmonics))
 
 
-def with_time_of_day(plain: Fitted, slots: Slots, harmonics: int | None) -> Fitted:
+def with_time_of_day(plain: FittedChain, slots: StepSlots, harmonics: int | None) -> FittedChain:
     """Let the switches follow so many daily harmonics or, with None, as many as BIC prefers."""
     if harmonics is not None:
         return refit(plain.chain.with_harmonics(harmonics), slots) if harmonics else plain
@@ -75,10 +75,10 @@ def with_time_of_day(plain: Fitted, slots: Slots, harmonics: int | None) -> Fitt
     return max(fits, key=lambda fit: fit.log_likelihood - price * fit.chain.harmonics)
 
 
-def _finished(chains: Chain, seen: Observed) -> Fitted:
+def _finished(chains: Chain, seen: Observed) -> FittedChain:
     chains, heights = _climb(chains, seen, _MOST_ROUNDS)
     best = chains.take([heights.argmax()]).slowest_first()
-    return Fitted(best, best.expect(seen))
+    return FittedChain(best, best.expect(seen))
 
 
 def _climb(chains: Chain, seen: Observed, rounds: int) -> tuple[Chain, Floats]:
@@ -122,7 +122,7 @@ def _starts(seen: Observed, labellings: Iterator[tuple[Ints, float]], states: in
     return Chain.fitting(np.array(sums), openings, logits_of(np.array(switches)))
 
 
-def _labellings(slots: Slots, states: int) -> Iterator[tuple[Ints, float]]:
+def _labellings(slots: StepSlots, states: int) -> Iterator[tuple[Ints, float]]:
     """Divide the slots by length, by turn, and by the pace of the surrounding days."""
     length, known = slots.length, np.isfinite(slots.length)
     cuts = np.quantile(length[known], _CUTS)

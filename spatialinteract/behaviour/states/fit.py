@@ -18,7 +18,7 @@ from spatialinteract.behaviour.states.pooled import (
 from spatialinteract.behaviour.states.result import States
 from spatialinteract.behaviour.states.tables import (
     LEAST_SLOTS,
-    Periods,
+    BudgetPeriods,
     StateTables,
     periods_of,
     tables_of,
@@ -131,7 +131,7 @@ def fit_states(
 
 
 def _fit_and_tabulate(
-    options: StateOptions, task: tuple[Pool, Periods]
+    options: StateOptions, task: tuple[Pool, BudgetPeriods]
 ) -> tuple[PooledStates, StateTables] | NoStates:
     found = fit_pool(task[0], options)
     return found if isinstance(found, NoStates) else (found, tables_of(found, task[1]))
@@ -157,7 +157,7 @@ def _cautions(found: Sequence[PooledStates], options: StateOptions) -> Iterator[
                 )
 
 
-def _outside_periods(tasks: Sequence[tuple[Pool, Periods]]) -> Iterator[tuple[str, str]]:
+def _outside_periods(tasks: Sequence[tuple[Pool, BudgetPeriods]]) -> Iterator[tuple[str, str]]:
     note = f"Time in no class, or in a period of under {LEAST_SLOTS} intervals, is in no budget."
     for pool, periods in tasks:
         names = list(pool.animals)

@@ -16,8 +16,13 @@ from spatialinteract.behaviour.states.checks import (
     state_names,
     why_no_states,
 )
-from spatialinteract.behaviour.states.estimation import Fitted, fit_chain, with_time_of_day
-from spatialinteract.behaviour.states.slots import Slots, by_schedule, trusted_fixes, usable_slots
+from spatialinteract.behaviour.states.estimation import FittedChain, fit_chain, with_time_of_day
+from spatialinteract.behaviour.states.slots import (
+    StepSlots,
+    by_schedule,
+    trusted_fixes,
+    usable_slots,
+)
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, InputError, check_choice
@@ -49,12 +54,12 @@ class StateOptions:
             check_choice("harmonics", self.harmonics, (0, 1, 2))
 
 
-class Animal(NamedTuple):
+class SlottedTrack(NamedTuple):
     """A whole track, the fixes of it that are `trusted`, and the slots that those make."""
 
     track: Track
     trusted: Bools
-    slots: Slots
+    slots: StepSlots
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +67,7 @@ class Pool:
     """Animals of one species and interval, which share a model so that a label means one thing."""
 
     interval: float
-    animals: Mapping[str, Animal]
+    animals: Mapping[str, SlottedTrack]
 
     @property
     def species(self) -> str | None:
@@ -70,9 +75,9 @@ class Pool:
         return next(iter(self.animals.values())).track.species
 
     @cached_property
-    def slots(self) -> Slots:
+    def slots(self) -> StepSlots:
         """The slots of each animal in turn."""
-        return Slots.joined([one.slots for one in self.animals.values()])
+        return StepSlots.joined([one.slots for one in self.animals.values()])
 
     @cached_property
     def firsts(self) -> Ints:
@@ -85,7 +90,7 @@ class PooledStates:
     """A pool's fitted states. `doubt` says why there may be none, if they were forced."""
 
     pool: Pool
-    fitted: Fitted
+    fitted: FittedChain
     doubt: str = ""
 
     @property
@@ -148,7 +153,7 @@ def pools_of(
                 except AnalysisError as error:
                     skipped[name] = str(error)
                 else:
-                    animals[name] = Animal(tracks[name], trusted[name], slots)
+                    animals[name] = SlottedTrack(tracks[name], trusted[name], slots)
             pools += [Pool(interval, animals)] * bool(animals)
     return pools, skipped
 

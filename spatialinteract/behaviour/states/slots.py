@@ -25,7 +25,7 @@ _LEAST_REGULAR = 0.25  # the share of gaps that must be steps
 
 
 @dataclass(frozen=True)
-class Slots:
+class StepSlots:
     """Successive spells of about one interval, of one animal or of several in turn.
 
     Attributes
@@ -62,18 +62,18 @@ class Slots:
         cosine = np.append(np.nan, (heading[1:] * heading[:-1]).sum(axis=1))
         return np.where(self.opens, np.nan, cosine)
 
-    def take(self, kept: Bools) -> Slots:
+    def take(self, kept: Bools) -> StepSlots:
         """Keep some slots. A burst begins after each hole."""
         opened = replace(self, opens=self.opens | np.append(True, ~kept[:-1]))
-        return Slots(*(getattr(opened, field.name)[kept] for field in fields(self)))
+        return StepSlots(*(getattr(opened, field.name)[kept] for field in fields(self)))
 
     @classmethod
-    def joined(cls, parts: Sequence[Slots]) -> Slots:
+    def joined(cls, parts: Sequence[StepSlots]) -> StepSlots:
         """Put several animals' slots together."""
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
 
-def slots_of(track: Track, interval: float) -> Slots:
+def slots_of(track: Track, interval: float) -> StepSlots:
     """Thin a track, and give each gap as many slots as it has intervals.
 
     Examples
@@ -96,7 +96,7 @@ def slots_of(track: Track, interval: float) -> Slots:
     step = np.full((len(owner), 2), np.nan)
     step[firsts[timely]] = np.diff(xy, axis=0)[timely[:-1]]
     hour = (times / HOUR + _longitudes(track, xy)[owner] / 15) % 24
-    return Slots(times, hour, kept[owner], step, np.append(True, closes[owner[:-1]]))
+    return StepSlots(times, hour, kept[owner], step, np.append(True, closes[owner[:-1]]))
 
 
 def _longitudes(track: Track, xy: Floats) -> Floats:
@@ -107,7 +107,7 @@ def _longitudes(track: Track, xy: Floats) -> Floats:
     return degrees.mean() + np.round(degrees - degrees.mean())
 
 
-def usable_slots(track: Track, interval: float) -> Slots:
+def usable_slots(track: Track, interval: float) -> StepSlots:
     """Give a track's slots, or say why it has too few steps."""
     few = f"Fewer than {LEAST_STEPS} steps of {describe_duration(interval)}"
     slots = slots_of(track, interval)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.behaviour.states.budgets import time_budgets
-from spatialinteract.behaviour.states.pooled import Animal, Pool, PooledStates
+from spatialinteract.behaviour.states.pooled import Pool, PooledStates, SlottedTrack
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.labels.labelling import Labelling
 from spatialinteract.core.labels.rows import Rows
@@ -22,7 +22,7 @@ BUDGET_COLUMNS += ["hours", "steps"]
 LEAST_SLOTS = 20  # in a period that has a budget
 
 
-class Periods(NamedTuple):
+class BudgetPeriods(NamedTuple):
     """Each slot's group, and for each group its animal's number and its names and classes.
 
     A group with no names holds an animal's slots that are in no class, or in too brief a period.
@@ -41,7 +41,7 @@ class StateTables(NamedTuple):
     classes: pd.DataFrame
 
 
-def periods_of(pool: Pool, labelling: Labelling) -> Periods:
+def periods_of(pool: Pool, labelling: Labelling) -> BudgetPeriods:
     """Divide each animal's slots by the labels. An empty slot has the place of the fix before."""
     groups = np.full(len(pool.slots), -1)
     owners: list[int] = []
@@ -57,17 +57,17 @@ def periods_of(pool: Pool, labelling: Labelling) -> Periods:
             own[own < 0] = len(about)
             about.append({} if labelling.by else {"individual": name})
         owners += [number] * (len(about) - len(owners))
-    return Periods(groups, np.array(owners), about)
+    return BudgetPeriods(groups, np.array(owners), about)
 
 
-def _rows_of(animal: Animal) -> Rows:
+def _rows_of(animal: SlottedTrack) -> Rows:
     fixes, slots = Rows.of_track(animal.track.take(animal.trusted)), animal.slots
     times = slots.t if animal.track.calendar else None
     table = fixes.table.iloc[slots.fix].reset_index(drop=True)
     return Rows(table, fixes.xy[slots.fix], fixes.crs, times, times)
 
 
-def tables_of(found: PooledStates, periods: Periods) -> StateTables:
+def tables_of(found: PooledStates, periods: BudgetPeriods) -> StateTables:
     """Tabulate the states, with the animals' mean budget, and the budget of each period."""
     pool, names = found.pool, found.names
     budgets = time_budgets(found.fitted, pool.slots, periods.groups)

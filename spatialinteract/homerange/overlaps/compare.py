@@ -86,7 +86,7 @@ def overlap(
     for method in ranges.settings["method"]:
         check_level(level, method)
         check_level(core_level, method)
-        members = [one for one in ranges.values() if one.method == method]
+        members = ranges._by_method(method)
         regions = _outlines(members, level, executor)
         pairs, across = _choose_pairs(ranges, members, regions)
         table = _describe(members, pairs)
@@ -216,7 +216,7 @@ def _describe(members: list[HomeRange], pairs: Ints) -> pd.DataFrame:
     verdicts = np.array([FITS, "", TOO_WIDE], object)  # a pair gets the worse of its two
     ranks = np.array([verdicts.tolist().index(one.shape_check) for one in members])
     return pd.DataFrame(columns).assign(
-        method=members[0].method,
+        method=members[0]._asked,
         **dict.fromkeys([*COEFFICIENTS, *INDICES, "shared_core_km2"], np.nan),
         together_days=np.array([_time_together(spells[a], spells[b]) for a, b in pairs]) / DAY,
         resident=np.array([one.resident for one in members])[pairs].all(axis=1),

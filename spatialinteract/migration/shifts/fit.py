@@ -6,14 +6,22 @@ import datetime as dt
 from collections import Counter
 from concurrent.futures import Executor
 from functools import partial
+from typing import get_args
 
 import numpy as np
 import pandas as pd
 
+from spatialinteract.behaviour.sites.central import (
+    CentralPlaces,
+    SiteRule,
+    central_places,
+    stays_apart_from,
+)
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.suspect_fixes import OUTLIER, find_suspects
 from spatialinteract.core.data.time_zones import stated_zone
 from spatialinteract.core.data.track import Track
+from spatialinteract.core.errors import check_choice, with_values
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes, report_skipped, skipped_table
@@ -23,9 +31,13 @@ from spatialinteract.migration.shifts.tables import is_hidden
 from spatialinteract.movement.stays import (
     Itinerary,
     StayOptions,
-    find_stays,
     stays_from_table,
     with_verdict,
+)
+
+_SET_APART = (
+    "A central place, as at a den or a nest, was set apart, so that it counts as no range of its "
+    f"own. Give {with_values(sites='keep')} to count it."
 )
 
 
@@ -35,6 +47,7 @@ def range_shifts(
     min_stay: Duration = StayOptions.min_stay,
     min_distance: float = StayOptions.min_distance,
     stays: pd.DataFrame | None = None,
+    sites: SiteRule = "apart",
     executor: Executor | None = None,
 ) -> RangeShifts:
     """Divide each track into stays and moves, and name the animal's tactic.
@@ -57,6 +70,9 @@ def range_shifts(
     stays
         A corrected table of stays, with the columns individual, range, start and end, as in
         stays.csv. Animals that it does not name are divided as usual.
+    sites
+        ``"apart"`` looks for stays without the fixes at central places, such as dens and nests,
+        which would pass for ranges of their own. ``"keep"`` uses every fix.
     executor
         Where to run the animals; local threads by default.
 
@@ -77,9 +93,12 @@ def range_shifts(
     tracks, options = tracks_of(fixes), StayOptions(min_stay, min_distance)
     zone = stated_zone(fixes.settings) if isinstance(fixes, Fixes) else None
     given = {} if stays is None else stays_from_table(tracks, stays, zone or dt.UTC)
+    check_choice("sites", sites, get_args(SiteRule))
+    undivided = {name: track for name, track in tracks.items() if name not in given}
+    places = central_places(undivided, executor=executor) if sites == "apart" else {}
     found, skipped = map_or_skip(
         partial(_itinerary, options=options),
-        {name: given.get(name, track) for name, track in tracks.items()},
+        {name: (given.get(name, track), places.get(name)) for name, track in tracks.items()},
         executor=executor,
         label="Finding stays",
     )
@@ -87,19 +106,23 @@ def range_shifts(
     notes += group_notes(
         (name, note) for name, one in found.items() for note in _doubts(one, options)
     )
+    notes += group_notes((name, _SET_APART) for name in places if name in found)
     return announce(
         RangeShifts(
             _itineraries=found,
             skipped=skipped_table(skipped),
-            settings=options.settings | {"corrected": sorted(given)},
+            settings=options.settings | {"corrected": sorted(given), "sites": sites},
             warnings=tuple(notes),
         )
     )
 
 
-def _itinerary(source: Track | Itinerary, options: StayOptions) -> Itinerary:
+def _itinerary(
+    task: tuple[Track | Itinerary, CentralPlaces | None], options: StayOptions
+) -> Itinerary:
+    source, places = task
     if isinstance(source, Track):
-        return find_stays(source, options)
+        return stays_apart_from(places, source, options)
     return with_verdict(source, options)
 
 

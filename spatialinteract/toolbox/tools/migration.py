@@ -13,13 +13,20 @@ from spatialinteract.toolbox.registry import tool
 
 
 def _some_animal_shifts(step: Any) -> bool:
-    from spatialinteract.movement.stays import divide_track
+    from spatialinteract.behaviour.sites.central import central_places, fixes_apart
+    from spatialinteract.movement.stays import StayOptions, divide_track
 
-    for track in step.data.values():
+    def shifts(track: si.Track) -> bool:
         with suppress(AnalysisError):
-            if divide_track(track).shifts:
-                return True
-    return False
+            return divide_track(track).shifts
+        return False
+
+    shifting = {name: track for name, track in step.data.items() if shifts(track)}
+    places = central_places(shifting)
+    return any(
+        name not in places or shifts(track.take(~fixes_apart(places[name], track, StayOptions())))
+        for name, track in shifting.items()
+    )
 
 
 @tool
@@ -58,7 +65,7 @@ def migration(
     if home_ranges and len(shifts.stays):
         try:
             shared = {name: routes[name] for name in ("uere", "accuracy", "executor")}
-            ranges = ranges_of_stays(fixes, shifts.stays, **shared)
+            ranges = ranges_of_stays(fixes, shifts.stays, sites=division["sites"], **shared)
         except AnalysisError as error:
             notes.append(f"There are no home ranges. {error}")
         else:  # the two share one skipped.csv
