@@ -63,8 +63,13 @@ class AnimalSites:
 
     @property
     def reach(self) -> float:
-        """The median, over days, of the farthest distance from the day's first fix."""
-        t, xy = self.track.t, self.track.xy
+        """The median, over days, of the farthest distance from the day's first fix.
+
+        A den says nothing of how the animal moves, so central places are left out if they can be.
+        """
+        out = self.of_fixes("kind", "") != CENTRAL
+        rows = out if out.sum() >= _LEAST_FIXES else np.s_[:]
+        t, xy = self.track.t[rows], self.track.xy[rows]
         _, firsts, day = np.unique((t - t[0]) // DAY, return_index=True, return_inverse=True)
         if not (several := np.bincount(day) > 1).any():
             return float(np.median(np.hypot(*np.diff(xy, axis=0).T)))

@@ -9,11 +9,11 @@ from matplotlib.ticker import PercentFormatter, StrMethodFormatter
 from scipy.special import gammainc
 
 from spatialinteract.behaviour.states.pooled import PooledStates
-from spatialinteract.behaviour.states.result import STATE_COLOURS, States, daily_shares, name_of
+from spatialinteract.behaviour.states.result import STATE_COLOURS, States, name_of
 from spatialinteract.core.drawing import style
 from spatialinteract.core.drawing.plotting import figure, split_into
 from spatialinteract.core.errors import AnalysisError, check_choice
-from spatialinteract.core.units import describe_duration
+from spatialinteract.core.units import HOUR, describe_duration
 
 _MOST_PANELS = 4
 _MOST_STEPS_DRAWN = 20_000
@@ -42,17 +42,20 @@ def _steps(states: States, ax: Any, *, individual: str | None = None) -> Any:
 
 @figure(States, "day")
 def _day(states: States, ax: Any, *, individual: str | None = None) -> Any:
-    """The share of time in each state through the day."""
+    """The share of time in each state through the day. Pale hours have hardly any steps."""
     found = _chosen(states, individual)
     if not all(one.track.calendar for one in found[0].pool.animals.values()):
         raise AnalysisError("The times are not dates, so they have no time of day.")
     panels = split_into(ax, len(found))
     for each, panel in zip(found, panels, strict=True):
-        hours, shares = daily_shares(each)
+        hours, shares, seen = each.day
         round_the_clock = np.r_[hours[-1] - 24, hours, hours[0] + 24]
         shares = np.vstack([shares[-1], shares, shares[0]])
         colours = [STATE_COLOURS[name] for name in each.names]
         panel.stackplot(round_the_clock, shares.T[::-1], colors=colours[::-1])
+        half = max(each.pool.interval / HOUR, 1) / 2
+        for hour in round_the_clock[~np.r_[seen[-1], seen, seen[0]]]:
+            panel.axvspan(hour - half, hour + half, color="white", alpha=0.75, linewidth=0)
         panel.set(xlim=(0, 24), ylim=(0, 1), xticks=range(0, 25, 6))
         panel.set(xlabel="Local solar time (h)", ylabel="Share of time")
         panel.yaxis.set_major_formatter(PercentFormatter(1))

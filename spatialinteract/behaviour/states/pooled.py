@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from spatialinteract.behaviour.states.checks import (
     ERROR_ONLY,
@@ -26,9 +27,10 @@ from spatialinteract.behaviour.states.slots import (
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, InputError, check_choice
-from spatialinteract.core.units import DAY, describe_duration
+from spatialinteract.core.units import DAY, HOUR, describe_duration
 
 _LEAST_FOR_RHYTHM = 7 * DAY
+_LEAST_SEEN = 0.1  # of the share of slots with a step, in the best hour
 _LONG_BOUT = 10  # slots
 _NONE_SHOWN = {
     ERROR_ONLY: "The steps of {} show only location error: even the longer ones turn back. The "
@@ -85,6 +87,14 @@ class Pool:
         return np.cumsum([0, *(len(one.slots) for one in self.animals.values())])
 
 
+class DailyShares(NamedTuple):
+    """Hours of the day, the states' shares in each, and whether enough steps were `seen` in it."""
+
+    hours: Floats
+    shares: Floats
+    seen: Bools
+
+
 @dataclass(frozen=True, eq=False)
 class PooledStates:
     """A pool's fitted states. `doubt` says why there may be none, if they were forced."""
@@ -114,6 +124,17 @@ class PooledStates:
         return np.array([*self.names, None], object)[np.nan_to_num(chances).argmax(axis=1)]
 
     @cached_property
+    def day(self) -> DailyShares:
+        """The states' shares by the solar hour in which a slot has its middle."""
+        slots = self.pool.slots
+        middle = np.floor(slots.hour + self.pool.interval / HOUR / 2 + 0.5) % 24
+        by_hour = pd.DataFrame(self.fitted.expected.probabilities).groupby(middle)
+        usual = by_hour.size() >= by_hour.size().max() / 10  # the others are off the schedule
+        stepped = pd.Series(np.isfinite(slots.length)).groupby(middle).mean()[usual]
+        seen = stepped >= _LEAST_SEEN * stepped.max()
+        return DailyShares(seen.index.to_numpy(), by_hour.mean()[usual].to_numpy(), seen.to_numpy())
+
+    @cached_property
     def cautions(self) -> list[str]:
         """Say what may make the states or their budgets wrong."""
         found = [f"{self.doubt} The states were forced."] * bool(self.doubt)
@@ -121,6 +142,11 @@ class PooledStates:
             found.append(
                 "Fixes are lost more often in one state than in another, so the budgets give too "
                 "little time to that state."
+            )
+        if not self.day.seen.all():
+            found.append(
+                "Some hours of the day have hardly any steps, as when a collar is off. The budgets "
+                "include those hours, for which they are a guess."
             )
         if (self.fitted.bouts > max(DAY / self.pool.interval, _LONG_BOUT)).any():
             found.append(

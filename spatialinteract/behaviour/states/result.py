@@ -6,7 +6,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 import pandas as pd
 
 from spatialinteract.behaviour.states.checks import STILL
@@ -20,7 +19,7 @@ from spatialinteract.core.findings import Evidence, Finding, Role, stated
 from spatialinteract.core.geo.layers import make_layer
 from spatialinteract.core.result import Digest, Output, skipped_output
 from spatialinteract.core.sentences import MOST_FINDINGS, joined, metres, percent
-from spatialinteract.core.units import HOUR, describe_duration
+from spatialinteract.core.units import describe_duration
 
 STATE_COLOURS = dict(
     zip(
@@ -129,7 +128,7 @@ class States(Compared):
                         rows["share"],
                         rows["se"],
                         unit=SHARE,
-                        meaning="time spent " + rows["state"],
+                        meaning=rows["state"].replace("local", "local-movement") + " time",
                     )
                 )
         return parts
@@ -198,18 +197,10 @@ def _description(found: PooledStates, states: pd.DataFrame) -> Iterator[str]:
         text += f" The states overlap: a fix's label has a mean probability of {percent(sure)}."
     yield text
     if found.fitted.chain.harmonics:
-        hours, shares = daily_shares(found)
+        hours, shares = (values[found.day.seen] for values in found.day[:2])
         most, least = shares[:, -1].argmax(), shares[:, -1].argmin()
         yield (
             f"Time spent {found.names[-1]} by {name_of(found.pool)} peaks at "
             f"{percent(shares[most, -1])} around {hours[most]:02.0f}:00 solar time, and falls to "
             f"{percent(shares[least, -1])} around {hours[least]:02.0f}:00."
         )
-
-
-def daily_shares(found: PooledStates) -> tuple[np.ndarray, np.ndarray]:
-    """Give the solar hours in which steps have their middle, and the states' shares in each."""
-    middle = np.round(found.pool.slots.hour + found.pool.interval / HOUR / 2) % 24
-    by_hour = pd.DataFrame(found.fitted.expected.probabilities).groupby(middle)
-    means = by_hour.mean()[by_hour.size() >= by_hour.size().max() / 10]
-    return means.index.to_numpy(), means.to_numpy()
