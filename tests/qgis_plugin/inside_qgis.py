@@ -183,6 +183,8 @@ def use_later_tools(work, data):
         "steps": {**collars, **forest, **dated, "individual": "deer-1", "walk_steps": 500},
         "reactions": {"INPUT_FILE": str(inputs / "chase.csv"), "crs": "EPSG:32633"},
         "migration": {"INPUT_FILE": str(inputs / "migrants.csv"), "crs": "EPSG:32633"},
+        "states": {"INPUT_FILE": str(inputs / "rests.csv"), "crs": "EPSG:32633"},
+        "sites": {"INPUT_FILE": str(inputs / "rests.csv"), "crs": "EPSG:32633"},
         "occurrence": {**collars, "individual": "deer-1; lynx-1", "end": "2024-04-15"},
         "occupancy": {"INPUT_FOLDER": str(data / "cameras"), **forest, **brief},
     }

@@ -12,6 +12,7 @@ import pytest
 from pyproj import Transformer
 
 import spatialinteract as si
+from spatialinteract.behaviour import simulate_states
 from spatialinteract.cli import main
 from spatialinteract.core.drawing.colours import NO_VALUE
 from spatialinteract.core.geo.rasters import as_surface
@@ -79,6 +80,8 @@ def write_inputs(folder, data):
         shutil.copy(data / "elevation.tif", folder / "dated" / f"height_{month}.tif")
     migrants().data.to_csv(folder / "migrants.csv", index=False)
     chase().data.to_csv(folder / "chase.csv", index=False)
+    resting = simulate_states(1.7e9 + 3600 * np.arange(400), centre=(500_000, 5_400_000))
+    si.Fixes.from_tracks([resting]).data.to_csv(folder / "rests.csv", index=False)
 
 
 def chase():
@@ -190,6 +193,8 @@ def test_results_load_as_styled_layers(seen):
         ("steps", "use/deer-1.tif"),
         ("reactions", "network.gpkg"),
         ("migration", "corridors.gpkg"),
+        ("states", "fixes.gpkg"),
+        ("sites", "sites.gpkg"),
         ("occurrence", "occurrence.gpkg"),
         ("occupancy", "stations.gpkg"),
     ],
