@@ -10,12 +10,18 @@ from typing import Literal, TypeAlias
 import numpy as np
 from scipy.spatial import KDTree
 
-from spatialinteract.behaviour.sites.fit import sites_by_animal
-from spatialinteract.behaviour.sites.kinds import CENTRAL, CENTRAL_DAYS, AnimalSites, fix_weights
+from spatialinteract.behaviour.sites.fit import RETURN_WITHIN, sites_by_animal
+from spatialinteract.behaviour.sites.kinds import (
+    CENTRAL,
+    CENTRAL_DAYS,
+    AnimalSites,
+    fix_weights,
+    may_have_central_place,
+)
 from spatialinteract.behaviour.sites.radius import site_radii
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.units import DAY
+from spatialinteract.core.units import DAY, to_seconds
 from spatialinteract.movement.fit import Search
 from spatialinteract.movement.location_error import ErrorModel
 from spatialinteract.movement.stays import (
@@ -76,7 +82,9 @@ def central_places(
         for name, track in tracks.items()
         if len(track) > _LEAST_AWAY and np.ptp(track.t) >= (CENTRAL_DAYS - 1) * DAY
     }
-    found = sites_by_animal(long, site_radii(long, errors or ErrorModel()), executor=executor)[0]
+    radii, window = site_radii(long, errors or ErrorModel()), to_seconds(RETURN_WITHIN)
+    likely = {n: one for n, one in long.items() if may_have_central_place(one, radii[n], window)}
+    found = sites_by_animal(likely, radii, window, executor)[0]
     return {name: own for name, one in found.items() if (own := _central_places(one))}
 
 

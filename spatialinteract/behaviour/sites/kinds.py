@@ -99,6 +99,14 @@ def sites_of(whole: Track, radius: float, window: float) -> AnimalSites:
     return AnimalSites(whole, radius, table, rows)
 
 
+def may_have_central_place(track: Track, radius: float, window: float) -> bool:
+    """Clear most tracks in a tenth of the time that measuring their sites would take."""
+    clock = _shortened_clock(track.t)
+    cluster = gather(clock, track.xy, radius, window)
+    late = clock - clock[cluster] >= (CENTRAL_DAYS - 1) * DAY
+    return bool((np.bincount(cluster)[cluster[late]] >= CENTRAL_DAYS).any())
+
+
 def fix_weights(track: Track, radius: float) -> Floats:
     """Give each fix half of the gaps beside it. A long gap counts for more if it ends nearby.
 

@@ -5,8 +5,9 @@ from contextlib import suppress
 
 import numpy as np
 
+from spatialinteract.behaviour.states.chain import Chain
 from spatialinteract.behaviour.states.checks import REVERSING, STILL, state_names
-from spatialinteract.behaviour.states.estimation import fit_quickly
+from spatialinteract.behaviour.states.estimation import fit_quickly, refit
 from spatialinteract.behaviour.states.slots import LEAST_STEPS, StepSlots, by_schedule, usable_slots
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError
@@ -48,7 +49,12 @@ def _error_when_still(tracks: list[Track], interval: float) -> float:
             slots.append(usable_slots(track.take(sampled), interval))
     if not slots:
         return 0.0
-    chain = fit_quickly(StepSlots.joined(slots)).chain
-    # Short steps that do not clearly turn back are partly real, as when a grazer drifts.
-    is_error = state_names(chain)[0] == STILL and chain.mean_cosine[0, 0] < REVERSING
-    return _ERROR_PER_STEP * float(chain.pace[0, 0]) if is_error else 0.0
+    chain = fit_quickly(sample := StepSlots.joined(slots)).chain
+    if _rests_show_error(chain):
+        chain = refit(chain, sample).chain
+    return _ERROR_PER_STEP * float(chain.pace[0, 0]) if _rests_show_error(chain) else 0.0
+
+
+def _rests_show_error(chain: Chain) -> bool:
+    """Short steps that do not clearly turn back are partly real, as when a grazer drifts."""
+    return state_names(chain)[0] == STILL and bool(chain.mean_cosine[0, 0] < REVERSING)

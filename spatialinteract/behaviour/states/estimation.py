@@ -52,10 +52,10 @@ def fit_chain(slots: StepSlots, states: int) -> FittedChain:
 
 
 def fit_quickly(slots: StepSlots) -> FittedChain:
-    """Fit two states from one start, which is enough to find a still one."""
+    """Climb briefly from one start, which is enough to tell whether there is a still state."""
     seen = Observed.of(slots)
     labels = (slots.length > np.nanquantile(slots.length, _CUTS[1])).astype(np.int64)
-    return _finished(_starts(seen, iter([(labels, _BRIEF)]), 2), seen)
+    return _finished(_starts(seen, iter([(labels, _BRIEF)]), 2), seen, _TRIAL_ROUNDS)
 
 
 def refit(chain: Chain, slots: StepSlots) -> FittedChain:
@@ -75,8 +75,8 @@ def with_time_of_day(plain: FittedChain, slots: StepSlots, harmonics: int | None
     return max(fits, key=lambda fit: fit.log_likelihood - price * fit.chain.harmonics)
 
 
-def _finished(chains: Chain, seen: Observed) -> FittedChain:
-    chains, heights = _climb(chains, seen, _MOST_ROUNDS)
+def _finished(chains: Chain, seen: Observed, rounds: int = _MOST_ROUNDS) -> FittedChain:
+    chains, heights = _climb(chains, seen, rounds)
     best = chains.take([heights.argmax()]).slowest_first()
     return FittedChain(best, best.expect(seen))
 

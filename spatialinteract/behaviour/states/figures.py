@@ -43,9 +43,8 @@ def _steps(states: States, ax: Any, *, individual: str | None = None) -> Any:
 @figure(States, "day")
 def _day(states: States, ax: Any, *, individual: str | None = None) -> Any:
     """The share of time in each state through the day. Pale hours have hardly any steps."""
-    found = _chosen(states, individual)
-    if not all(one.track.calendar for one in found[0].pool.animals.values()):
-        raise AnalysisError("The times are not dates, so they have no time of day.")
+    if not (found := [each for each in _chosen(states, individual) if each.shows_hours]):
+        raise AnalysisError("A time of day needs dated steps of at most 12 h.")
     panels = split_into(ax, len(found))
     for each, panel in zip(found, panels, strict=True):
         hours, shares, seen = each.day

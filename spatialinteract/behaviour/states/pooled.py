@@ -123,6 +123,12 @@ class PooledStates:
         chances = np.column_stack([self.at_fixes(name)[0], ~self.pool.animals[name].trusted])
         return np.array([*self.names, None], object)[np.nan_to_num(chances).argmax(axis=1)]
 
+    @property
+    def shows_hours(self) -> bool:
+        """Whether the steps are dated, and brief enough to have a time of day."""
+        dated = all(one.track.calendar for one in self.pool.animals.values())
+        return dated and self.pool.interval <= DAY / 2
+
     @cached_property
     def day(self) -> DailyShares:
         """The states' shares by the solar hour in which a slot has its middle."""
@@ -143,7 +149,7 @@ class PooledStates:
                 "Fixes are lost more often in one state than in another, so the budgets give too "
                 "little time to that state."
             )
-        if not self.day.seen.all():
+        if self.shows_hours and not self.day.seen.all():
             found.append(
                 "Some hours of the day have hardly any steps, as when a collar is off. The budgets "
                 "include those hours, for which they are a guess."

@@ -158,8 +158,9 @@ class States(Compared):
 
 
 def name_of(pool: Pool) -> str:
-    """Name a pool by its one animal, or else by its species."""
-    return next(iter(pool.animals)) if len(pool.animals) == 1 else pool.species or "the animals"
+    """Name a pool by its one animal, or else by its species or its size."""
+    count = len(pool.animals)
+    return next(iter(pool.animals)) if count == 1 else pool.species or f"{count:,} animals"
 
 
 def _stacked(parts: Sequence[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
@@ -196,7 +197,7 @@ def _description(found: PooledStates, states: pd.DataFrame) -> Iterator[str]:
     if (sure := found.fitted.expected.probabilities.max(axis=1).mean()) < _UNSURE:
         text += f" The states overlap: a fix's label has a mean probability of {percent(sure)}."
     yield text
-    if found.fitted.chain.harmonics:
+    if found.fitted.chain.harmonics and found.shows_hours:
         hours, shares = (values[found.day.seen] for values in found.day[:2])
         most, least = shares[:, -1].argmax(), shares[:, -1].argmin()
         yield (
