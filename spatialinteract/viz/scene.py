@@ -81,6 +81,9 @@ def entries_for(group: str, name: str, output: Output) -> Iterator[Entry]:
     elif isinstance(output, gpd.GeoDataFrame) and np.isfinite(output.total_bounds).all():
         if output.crs is None:
             raise InputError("A layer has no CRS, so it cannot be mapped. Set one with set_crs.")
+        if len(output) > MOST_FEATURES and {"site", "kind", "hours"} <= set(output):
+            count, output = len(output), output.nlargest(MOST_FEATURES, "hours").sort_index()
+            output.attrs["rows"] = count  # even thinning would lose the few long sites
         title, levels = str(output.attrs.get("title") or name), output.get("level")
         nested = levels is not None and pd.api.types.is_numeric_dtype(levels)
         if not nested or not 1 < levels.nunique() <= 5 or output.attrs.get("colour_by") == "level":

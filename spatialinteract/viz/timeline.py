@@ -47,10 +47,8 @@ def timeline(data: Sequence[Any], entries: Sequence[Entry], frame: Frame) -> dic
     tracks = [track for each in fixes for track in _tracks(each, count, clock)]
     intervals = [track["interval"] for track in tracks if track["interval"]]
     notes = [f"Plays {_MOST_FIXES:,} of {count:,} fixes."] * (count > _MOST_FIXES)
-    if any(
-        len(rows) > _MOST_EVENTS for rows in [*contacts, *sites, *(s.detections for s in surveys)]
-    ):
-        notes.append(f"Plays {_MOST_EVENTS:,} of the contacts, sites or detections.")
+    if any(len(rows) > _MOST_EVENTS for rows in [*contacts, *(s.detections for s in surveys)]):
+        notes.append(f"Plays {_MOST_EVENTS:,} of the contacts or detections.")
     zoned = all(survey.detections["time"].dt.tz for survey in surveys)
     return {
         "start": clock.start,
@@ -133,8 +131,7 @@ def _states(layer: Any, clock: _Packer) -> list[dict[str, Any]]:
 
 def _sites(layer: Any, clock: _Packer) -> dict[str, Any]:
     colours = layer.attrs["colours"]
-    longest = (layer["first"] - layer["last"]).argsort().to_numpy()[:_MOST_EVENTS]
-    layer = layer.iloc[longest].sort_values("first")
+    layer = layer.sort_values("first")
     codes, kinds = pd.factorize(pd.MultiIndex.from_frame(layer[["individual", "kind"]].astype(str)))
     return {
         "t": clock.times(to_epoch_seconds(layer["first"])),

@@ -10,6 +10,7 @@ import spatialinteract as si
 from spatialinteract.behaviour import simulate_states
 from spatialinteract.behaviour.states.result import STATE_COLOURS
 from spatialinteract.core.units import HOUR
+from spatialinteract.viz import scene
 
 pytestmark = [
     pytest.mark.slow,
@@ -58,13 +59,13 @@ def test_a_study_shows_places_only_if_positions_are_exact(fixes, tmp_path, comma
     for caption in ("One animal&#39;s track, coloured by state", "The sites over the tracks"):
         assert (caption in report) == (positions == "exact")
     page = (out / "map.html").read_text("utf-8")
-    scene = json.loads(re.search(r"explore\(map_\w+, (.*)\);", page)[1])
-    titles = {layer["title"] for layer in scene["layers"]}
+    shown = json.loads(re.search(r"explore\(map_\w+, (.*)\);", page)[1])
+    titles = {layer["title"] for layer in shown["layers"]}
     if positions == "exact":
         assert {"Sites", "Fixes by state"} <= titles
-        assert (len(scene["timeline"]["states"]), len(scene["timeline"]["sites"])) == (2, 1)
+        assert (len(shown["timeline"]["states"]), len(shown["timeline"]["sites"])) == (2, 1)
     else:
-        assert (titles, scene["timeline"]) == ({"Cells of 5 km with animals"}, None)
+        assert (titles, shown["timeline"]) == ({"Cells of 5 km with animals"}, None)
 
 
 def test_the_slider_shows_the_state_and_the_sites_in_use(fixes, visit, tmp_path):
@@ -85,3 +86,14 @@ def test_the_slider_shows_the_state_and_the_sites_in_use(fixes, visit, tmp_path)
         assert fills == [STATE_COLOURS[state]] * 2
         assert state == "moving" or page.locator("path.site").count() >= 2
     assert page.problems == []
+
+
+def test_a_map_with_too_many_sites_keeps_the_longest(fixes, monkeypatch):
+    monkeypatch.setattr(scene, "MOST_FEATURES", 2)
+    sites = si.find_sites(fixes)
+    (entry,) = scene.entries_of(sites)
+    assert sorted(entry.content["hours"]) == sorted(sites.table["hours"])[-2:]
+    assert (entry.content.attrs["rows"], entry.content.attrs["colour_by"]) == (
+        len(sites.table),
+        "kind",
+    )
