@@ -1,4 +1,4 @@
-"""False alarms and power of comparisons: ``python -m benchmarks.studies.comparisons [PART ...]``."""
+"""Error rates of comparisons: ``python -m benchmarks.studies.comparisons [PART ...]``."""
 
 import sys
 import warnings
