@@ -18,8 +18,8 @@ import spatialinteract as si
 ROOT = Path(__file__).resolve().parents[1]
 CONTENTS = {
     "Start": "getting-started reading reading-cameras rasters-and-layers glossary from-r",
-    "Collars": "home-ranges movement states sites migration occurrence step-selection habitat "
-    "cooccurrence interaction reactions group-movement",
+    "Collars": "home-ranges movement travel states sites migration occurrence summaries "
+    "step-selection habitat cooccurrence interaction networks reactions group-movement comparisons",
     "Cameras and points": "occupancy activity hawkes capture-recapture point-patterns",
     "Notebooks": "notebooks/collars notebooks/migrants notebooks/predator-and-prey "
     "notebooks/cameras",

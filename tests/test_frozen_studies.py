@@ -14,10 +14,16 @@ from spatialinteract.core.geo.rasters import as_surface
 from spatialinteract.io.write.geopackage import read_geopackage
 from spatialinteract.toolbox.record import read_record
 from spatialinteract.viz.report import render_report
+from tests.output_rules import broken_rules, places_in
 
 FORMAT_1 = Path(__file__).with_name("format_1")
 RELEASE_0_2 = Path(__file__).with_name("release_0_2")
 STORED = RELEASE_0_2 / "stored"
+STUDIES = {
+    "first": FORMAT_1 / "study.toml",
+    "second": RELEASE_0_2 / "study.toml",
+    "newest": Path(__file__).with_name("newest_tools.toml"),
+}
 PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitlines()
 
 pytestmark = pytest.mark.slow
@@ -42,24 +48,29 @@ def output_names(out):
 
 
 def run(study, tmp_path_factory):
-    folder = tmp_path_factory.mktemp(study.name)
-    assert main(["run", str(study / "study.toml"), "-o", str(folder), "--quiet"]) == 0
+    folder = tmp_path_factory.mktemp(study.parent.name)
+    assert main(["run", str(study), "-o", str(folder), "--quiet"]) == 0
     return folder
 
 
 @pytest.fixture(scope="module")
 def first(tmp_path_factory):
-    return run(FORMAT_1, tmp_path_factory)
+    return run(STUDIES["first"], tmp_path_factory)
 
 
 @pytest.fixture(scope="module")
 def second(tmp_path_factory):
-    return run(RELEASE_0_2, tmp_path_factory)
+    return run(STUDIES["second"], tmp_path_factory)
 
 
-def test_the_frozen_studies_give_the_promised_files_and_columns(first, second):
+@pytest.fixture(scope="module")
+def newest(tmp_path_factory):
+    return run(STUDIES["newest"], tmp_path_factory)
+
+
+def test_the_frozen_studies_give_the_promised_files_and_columns(first, second, newest):
     promised = {line for line in PINNED if line.startswith("output ")}
-    assert {*output_names(first), *output_names(second)} == promised
+    assert {*output_names(first), *output_names(second), *output_names(newest)} == promised
 
 
 @pytest.mark.parametrize(
@@ -70,6 +81,32 @@ def test_the_stored_tables_are_made_again(second, name):
     fresh = pd.read_csv(second / name)[stored.columns]
     # Other versions of the libraries stop a search, or trace a contour, a little differently.
     pd.testing.assert_frame_equal(fresh, stored, rtol=2e-3, atol=1e-5, check_dtype=False)
+
+
+@pytest.mark.parametrize("study", STUDIES)
+def test_estimates_lie_inside_their_limits_and_shares_inside_0_to_1(study, request):
+    out = request.getfixturevalue(study)
+    tables = {path.relative_to(out): pd.read_csv(path) for path in out.rglob("*.csv")}
+    assert len(tables) > 10
+    assert [f"{name}: {rule}" for name, each in tables.items() for rule in broken_rules(each)] == []
+
+
+@pytest.mark.parametrize("study", STUDIES)
+@pytest.mark.parametrize("positions", ["none", "5000"])
+def test_no_tool_gives_a_hidden_position_away(study, positions, request, tmp_path):
+    out = shutil.copytree(request.getfixturevalue(study), tmp_path / "out")
+    words = ["run", str(STUDIES[study]), "-o", str(out), "--positions", positions]
+    assert main([*words, "--overwrite", "--quiet"]) == 0
+    reserve = read_geopackage(FORMAT_1.parents[1] / "data" / "reserve.gpkg")
+    bounds = [
+        each for crs in (4326, 32633) for each in reserve.to_crs(crs).total_bounds.reshape(2, 2).T
+    ]
+    assert places_in("at 13.3207, 48.9866 or 5,427,000", bounds) == [
+        "13.3207",
+        "48.9866",
+        "5427000.0",
+    ]
+    assert places_in((out / "report.html").read_text("utf-8"), bounds) == []
 
 
 def test_the_stored_records_open_whole():

@@ -105,6 +105,8 @@ def _as_log(ax: Axes, which: str, decades: float) -> None:
     ax.set(**{f"{which}scale": "log"})
     axis = getattr(ax, f"{which}axis")
     steps = (1,) if decades > 2.5 else (1, 3) if decades > 1.5 else (1, 2, 5)
-    axis.set_major_locator(LogLocator(subs=steps) if decades > 0.7 else MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axis.set_major_locator(
+        LogLocator(subs=steps) if decades > 0.7 else MaxNLocator(4, steps=[1, 2, 5, 10])
+    )
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
     axis.set_minor_formatter(NullFormatter())

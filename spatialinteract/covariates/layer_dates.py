@@ -22,6 +22,11 @@ DatedLayers: TypeAlias = list[tuple[Any, SurfaceLike]]
 _YEAR = r"(?<!\d)(?P<year>(?:19|20)\d\d)"
 _CLOCK = r"(?:[T ](?P<hour>\d\d)[-:]?(?P<minute>\d\d)?(?:[-:]?\d\d)?)?"
 _ALONE = r"(?<!\d[-_.]){}(?![-_.]\d)"  # not the part of a date in another order
+# A cell size or a depth, which would pass for a day or a month, as in ndvi_2021_03_30m.
+_MEASURE = re.compile(
+    r"(?<![\dT])\d{1,4}(?:k?m|cm|mm|ft|arcsec|arcmin|as|s|sec|min|deg|d|days?|px|bits?)(?![a-z\d])",
+    re.IGNORECASE,
+)
 # Most exact first. The year always leads, so that no order of day and month is guessed.
 _DATE_FORMS = [
     re.compile(form + r"(?!\d)")
@@ -61,6 +66,7 @@ def date_in(text: str) -> dt.datetime | None:
     >>> [str(date_in(name))[:10] for name in ("snow_2024-01-31", "MOD13Q1.A2024033", "dem")]
     ['2024-01-31', '2024-02-02', 'None']
     """
+    text = _MEASURE.sub(lambda found: found[0] if re.match(_YEAR, found[0]) else "", text)
     for form in _DATE_FORMS:
         if dates := {_date_of(found.groupdict()) for found in form.finditer(text)}:
             return dates.pop() if len(dates) == 1 else None

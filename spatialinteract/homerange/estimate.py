@@ -35,6 +35,7 @@ from spatialinteract.movement.verdicts import with_suspicions
 _LEAST_REACH, _MOST_REACH = 5.0, 8.5  # kernel standard deviations; rounding error rules beyond
 _AREA_MISMATCH = 0.005
 _WIDEST_RATIO = 1.25  # of AKDE's area to the hold-out area
+_MOST_WIDENED = 1.5  # the kernels' mean variance, over what it would be with no location error
 _FEWEST_CELLS = 30  # in the 95% range
 _MOST_BLUR = 1.1  # the factor by which the cells may enlarge the area
 _LEAST_WITH_LIMITS = 90  # a level; a commuter's core comes out too large
@@ -170,7 +171,8 @@ class _Estimation:
             debiased = density.debias(distribution.masses, inflation)
             distribution, inflation = replace(distribution, masses=debiased), 1.0
         contours, held, verdict = Contours(distribution), None, ""
-        if self.options.check_shape:
+        # Fixes whose error is as wide as their kernels cannot show the range's shape.
+        if self.options.check_shape and self.weights @ kernels.factors**2 < _MOST_WIDENED:
             held = holdout.best_holdout(kernels.xy, self.weights)
             if not _too_coarse(kernels, distribution, contours):
                 verdict = self._check_shape(contours.area(holdout.LEVEL) / inflation, held)
@@ -229,13 +231,14 @@ class _Estimation:
     def _autocorrelated(self) -> density.Kernels:
         track, best = self.track, chosen_estimate(self.fit)
         xy, errors = track.xy, self.options.search.error.variances(track)
+        h_squared, unsure = self._smoothing.h_squared, np.zeros(len(xy))
         if errors is not None:
             if best.dof_area < 1 and np.linalg.eigvalsh(best.sigma)[0] < errors.min():
                 raise AnalysisError("Its movement cannot be told from location error.")
-            xy = Likelihood(track.t, xy, errors).smooth(best.process, best.sigma, best.mean)
-        return density.Kernels(
-            xy, self.weights, self._smoothing.h_squared * best.sigma, np.ones(len(xy))
-        )
+            xy, unsure = Likelihood(track.t, xy, errors).smooth(best.process, best.sigma, best.mean)
+        # Smoothing draws poor fixes inwards, and their kernels must give that spread back.
+        factors = np.sqrt(1 + unsure / h_squared)
+        return density.Kernels(xy, self.weights, h_squared * best.sigma, factors)
 
     def _plain(self) -> density.Kernels:
         xy = self.track.xy

@@ -79,6 +79,7 @@ def home_range(
     estimator: Estimator = Search.estimator,
     uere: float | Calibration | None = None,
     accuracy: bool = False,
+    argos_error: bool = True,
     executor: Executor | None = None,
 ) -> HomeRanges:
     """Estimate each animal's home range, and say whether it has one.
@@ -152,7 +153,7 @@ def home_range(
     raster
         What saved rasters hold: ``"density"`` per square kilometre, each cell's
         ``"probability"``, or the ``"cumulative"`` level in percent.
-    models, estimator, uere, accuracy
+    models, estimator, uere, accuracy, argos_error
         As in `fit_movement`.
     executor
         Where to run the animals; local threads by default.
@@ -188,7 +189,7 @@ def home_range(
         cell=cell,
         raster=raster,
         sites=sites,
-        search=Search(models, estimator, ErrorModel(uere, accuracy)),
+        search=Search(models, estimator, ErrorModel(uere, accuracy, argos_error)),
         given=read_conditions(tracks.values(), given, given_width),
     )
     staying = StayOptions(min_stay, min_distance)

@@ -22,6 +22,7 @@ from spatialinteract.movement.intervals import TAILS, chi_square_interval
 
 Variation: TypeAlias = Literal["auto", "none", "inverse-gaussian"]
 
+_NO_MEAN = "The areas differ too widely for their mean to be estimated"
 _GROUPS = ["species", "period", "level"]
 _LEAST_SPREAD = 1e-5  # a squared coefficient of variation below this is none
 
@@ -47,6 +48,11 @@ class MeanArea(Tabulated):
         found = []
         for row in table.head(MOST_FINDINGS).to_dict("records"):
             group = ", ".join(row[key] for key in ("species", "period") if row.get(key))
+            if math.isnan(row["area_km2"]):
+                found += stated(
+                    "range", f"{_NO_MEAN}{f' ({group})' if group else ''}.", role="detail"
+                )
+                continue
             mean, low, high = (
                 format_number(float(f"{row[key]:.3g}")) for key in ("area_km2", "low", "high")
             )
@@ -120,7 +126,10 @@ def mean_area(ranges: HomeRanges, *, variation: Variation = "auto") -> MeanArea:
     ]
     if not rows:
         raise AnalysisError("A mean area needs two or more animals of one species and period.")
-    return announce(MeanArea(_table=pd.DataFrame(rows), settings={"variation": variation}))
+    means = pd.DataFrame(rows)
+    notes = [f"{_NO_MEAN}. Leave out the animals that are not resident."]
+    warnings = tuple(notes if means["area_km2"].isna().any() else ())
+    return announce(MeanArea(_table=means, settings={"variation": variation}, warnings=warnings))
 
 
 def pool_areas(areas: Floats, dof_area: Floats, variation: Variation = "auto") -> dict[str, Any]:
@@ -154,7 +163,11 @@ def pool_areas(areas: Floats, dof_area: Floats, variation: Variation = "auto") -
     low, high = mean * _mean_limits(covariance[0, 0], cv_squared / count)
     limits = chi_square_interval(cv_squared, 2 / covariance.sum())
     varied = {"area_km2": mean, "low": low, "high": high, "variation": "inverse-gaussian"}
-    return varied | _spread(cv_squared, *limits, relative_variance=covariance.sum())
+    varied |= _spread(cv_squared, *limits, relative_variance=covariance.sum())
+    if low <= mean <= high:
+        return varied
+    # One vast range among small ones: the mean lies in a tail of which the data say nothing.
+    return dict.fromkeys(varied, math.nan) | {"variation": "inverse-gaussian"}
 
 
 def _spread(*squares: float, relative_variance: float) -> dict[str, float]:

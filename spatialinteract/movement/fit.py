@@ -96,6 +96,7 @@ def fit_movement(  # type: ignore[misc]
     estimator: Estimator = Search.estimator,
     uere: float | Calibration | None = None,
     accuracy: bool = False,
+    argos_error: bool = True,
     executor: Executor | None = None,
 ) -> MovementFit | MovementFits:
     """Fit continuous-time movement models, choose one by AICc, and judge residency.
@@ -120,6 +121,8 @@ def fit_movement(  # type: ignore[misc]
     accuracy
         Allow for location error, taking the ``accuracy`` column as each fix's root-mean-square
         error in metres (times `uere`, if that is given).
+    argos_error
+        Give each Argos fix the error of its ellipse, or else that of its class (Costa et al. 2010).
     executor
         Where to run the animals; local threads by default.
 
@@ -136,7 +139,7 @@ def fit_movement(  # type: ignore[misc]
     >>> fit.model.split()[0], round(fit.tau_position / 86400), fit.resident
     ('OU', 1, True)
     """
-    search = Search(models, estimator, ErrorModel(uere, accuracy))
+    search = Search(models, estimator, ErrorModel(uere, accuracy, argos_error))
     if isinstance(fixes, Track):
         return announce(_vetted_model(fixes, search))
     fits, skipped = map_or_skip(

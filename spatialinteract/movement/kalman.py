@@ -104,6 +104,7 @@ def filter_sums(
             product = 1.0
         if len(record):
             record[i, 0], record[i, 1], record[i, 2] = ex * precision, gain, velocity_gain
+            record[i, 3] = precision
     return logs + math.log(product), uu, ux, uy, xx, cross, yy
 
 
@@ -144,19 +145,31 @@ def exact_filter_sums(
 
 
 @compiled
-def smoothing_residuals(table: Floats, rows: Ints, record: Floats) -> Floats:
-    """Run back through a filter's record; times its error variance, this is each fix's error."""
-    residuals = np.zeros(len(rows))
-    position = velocity = 0.0
+def smoothing_residuals(table: Floats, rows: Ints, record: Floats) -> tuple[Floats, Floats]:
+    """Run back through a filter's record, for each fix's residual and that residual's variance.
+
+    Times its error variance, the residual is the fix's expected error.
+    """
+    residuals, variances = np.zeros(len(rows)), np.zeros(len(rows))
+    position = velocity = n11 = n12 = n22 = 0.0
     for i in range(len(rows) - 1, -1, -1):
-        residuals[i] = record[i, 0] - record[i, 1] * position - record[i, 2] * velocity
+        gain, velocity_gain = record[i, 1], record[i, 2]
+        residuals[i] = record[i, 0] - gain * position - velocity_gain * velocity
         position += residuals[i]
-        row = rows[i]
-        position, velocity = (
-            table[row, 0] * position + table[row, 2] * velocity,
-            table[row, 1] * position + table[row, 3] * velocity,
+        with_position, with_velocity = (
+            n11 * gain + n12 * velocity_gain,
+            n12 * gain + n22 * velocity_gain,
         )
-    return residuals
+        variances[i] = record[i, 3] + gain * with_position + velocity_gain * with_velocity
+        n11, n12 = n11 - 2 * with_position + variances[i], n12 - with_velocity
+
+        row = rows[i]
+        f11, f12, f21, f22 = table[row, 0], table[row, 1], table[row, 2], table[row, 3]
+        position, velocity = f11 * position + f21 * velocity, f12 * position + f22 * velocity
+        m11, m12 = f11 * n11 + f21 * n12, f11 * n12 + f21 * n22
+        n22 = f12 * (f12 * n11 + 2 * f22 * n12) + f22 * f22 * n22
+        n11, n12 = m11 * f11 + m12 * f21, m11 * f12 + m12 * f22
+    return residuals, variances
 
 
 @compiled

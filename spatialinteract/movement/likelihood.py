@@ -106,18 +106,23 @@ class Likelihood:
             axes.T * mean_variances @ axes,
         )
 
-    def smooth(self, process: Process, sigma: Floats, mean: Floats) -> Floats:
-        """Give the expected true position at each fix of a range-resident animal."""
-        positions = self.xy + self.centre
+    def smooth(self, process: Process, sigma: Floats, mean: Floats) -> tuple[Floats, Floats]:
+        """Give the expected true position at each fix of a range-resident animal.
+
+        With it comes its variance, as a share of the range's, averaged over the two axes.
+        """
+        positions, unsure = self.xy + self.centre, np.zeros(len(self.t))
         if self.errors is None:
-            return positions
-        table, record = process.transitions(self.intervals), np.zeros((len(self.t), 3))
+            return positions, unsure
+        table, record = process.transitions(self.intervals), np.zeros((len(self.t), 4))
         for variance, axis in zip(*principal_axes(sigma), strict=True):
             along = np.outer((self.xy + self.centre - mean) @ axis, [1.0, 0.0])
             noise = self.errors / variance
             filter_sums(table, self._rows, along, noise, 0, record)
-            positions -= np.outer(noise * smoothing_residuals(table, self._rows, record), axis)
-        return positions
+            residuals, explained = smoothing_residuals(table, self._rows, record)
+            positions -= np.outer(noise * residuals, axis)
+            unsure += (noise - noise**2 * explained).clip(0, 1) / 2
+        return positions, unsure
 
 
 def principal_axes(sigma: Floats) -> tuple[tuple[float, float], Floats]:

@@ -14,8 +14,10 @@ from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, InputError, check_positive, listing
 from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.result import Output, Result, announce
+from spatialinteract.movement.argos import argos_variances
 from spatialinteract.movement.intervals import chi_square_interval
 
+GPS_ERROR = 20.0  # metres along each axis, where none is stated
 _ONE_CLASS = "all"
 
 
@@ -116,10 +118,11 @@ def calibrate_uere(
 
 @dataclass(frozen=True)
 class ErrorModel:
-    """How large each fix's error is taken to be; by default, negligible."""
+    """How large each fix's error is taken to be; by default, negligible unless it is from Argos."""
 
     uere: float | Calibration | None = None
     accuracy: bool = False
+    argos: bool = True
 
     def __post_init__(self) -> None:
         if self.uere is not None and not isinstance(self.uere, Calibration):
@@ -129,10 +132,23 @@ class ErrorModel:
     def settings(self) -> dict[str, object]:
         """The options, as plain values."""
         uere = self.uere._uere.to_dict() if isinstance(self.uere, Calibration) else self.uere
-        return {"uere": uere, "accuracy": self.accuracy}
+        return {"uere": uere, "accuracy": self.accuracy, "argos_error": self.argos}
 
     def variances(self, track: Track) -> Floats | None:
         """Give each fix's error variance per axis, or None without an error model."""
+        stated, argos = self._stated(track), self._of_argos(track)
+        if argos is None:
+            return stated
+        return np.where(np.isnan(argos), GPS_ERROR**2 if stated is None else stated, argos)
+
+    def _of_argos(self, track: Track) -> Floats | None:
+        """A stated error wins, except that one UERE cannot be meant for both GPS and Argos."""
+        if not self.argos or self.accuracy or isinstance(self.uere, Calibration):
+            return None
+        argos = argos_variances(track)
+        return argos if argos is None or self.uere is None or np.isnan(argos).any() else None
+
+    def _stated(self, track: Track) -> Floats | None:
         if isinstance(self.uere, Calibration):
             classes = _classes(track, self.uere.settings["fix_class"])
             uere = self.uere._uere.reindex(classes).to_numpy()
@@ -148,6 +164,11 @@ class ErrorModel:
 
     def notes(self, track: Track) -> list[str]:
         """Say if some errors had to be guessed."""
+        if self._of_argos(track) is not None:
+            return [
+                "Argos fixes were given the error of their ellipses, or else the published error "
+                "of their classes, scaled to suit the lengths of the animal's steps."
+            ]
         calibrated = isinstance(self.uere, Calibration)
         accuracy = self.uere.settings["accuracy"] if calibrated else self.accuracy  # type: ignore[union-attr]
         column = "accuracy" if accuracy else "hdop"

@@ -51,6 +51,7 @@ def daily_distance(
     replicate: str | None = None,
     uere: float | Calibration | None = None,
     accuracy: bool = False,
+    argos_error: bool = True,
     executor: Executor | None = None,
 ) -> DailyDistance:
     """Estimate how far each animal travels in a day.
@@ -73,7 +74,7 @@ def daily_distance(
         or year, season, month, daylight, event, zone or state. Join several as in sex+season.
     seasons, event, zones, replicate
         As in `home_range`.
-    uere, accuracy
+    uere, accuracy, argos_error
         As in `fit_movement`.
     executor
         Where to run the animals; local threads by default.
@@ -90,7 +91,7 @@ def daily_distance(
     >>> daily_distance(walker).table["straight_km_per_day"].round(6).tolist()
     [2.4]
     """
-    tracks, search = tracks_of(fixes), Search(error=ErrorModel(uere, accuracy))
+    tracks, search = tracks_of(fixes), Search(error=ErrorModel(uere, accuracy, argos_error))
     labelling = Labelling(by, seasons, event, zones, replicate)
     labelling.check_used(columns_of(tracks))
     divided = divide(tracks, labelling)

@@ -55,11 +55,15 @@ def test_without_a_range_it_gives_the_likelihood_of_the_displacements(process, e
 
 
 @pytest.mark.parametrize("process", WITH_RANGE, ids=str)
-def test_smoothing_gives_the_conditional_mean(process):
+def test_smoothing_gives_the_conditional_mean_and_variance(process):
     movement, covariance = dense_covariance(process, ERRORS)
     mean = np.array([49.0, 51.0])
     expected = mean + (movement @ np.linalg.solve(covariance, (XY - mean).ravel())).reshape(-1, 2)
-    assert Likelihood(T, XY, ERRORS).smooth(process, SIGMA, mean) == pytest.approx(expected)
+    positions, unsure = Likelihood(T, XY, ERRORS).smooth(process, SIGMA, mean)
+    assert positions == pytest.approx(expected)
+    left = movement - movement @ np.linalg.solve(covariance, movement)
+    blocks = [left[i : i + 2, i : i + 2] for i in range(0, len(left), 2)]
+    assert unsure == pytest.approx([np.trace(np.linalg.solve(SIGMA, one)) / 2 for one in blocks])
 
 
 @given(lag=st.floats(-14, 3), ratio=st.floats(0, 14))

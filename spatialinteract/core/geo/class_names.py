@@ -11,6 +11,7 @@ import rasterio.shutil
 from spatialinteract.core.errors import InputError, listing
 
 _NAME, _RANGE, _VALUE, _TEXT = "2", ("3", "4"), "5", "2"  # GDAL's codes for a column's use and type
+_CODE_COLUMNS = ("value", "code", "id")  # likeliest first: an ID often only numbers the rows
 _LIKE_A_NAME = re.compile("name|class|label|categor|cover|type|descr", re.IGNORECASE)
 _COLOUR = re.compile("colou?r|^hex|^rgb", re.IGNORECASE)
 
@@ -63,10 +64,12 @@ def _attribute_table(table: Element) -> pd.DataFrame:
     values = [
         place
         for place, (name, _, usage) in enumerate(fields)
-        if usage == _VALUE or name.lower() in ("value", "code", "id")
+        if usage == _VALUE or name.lower() in _CODE_COLUMNS
     ]
     if values:
-        place = min(values, key=lambda place: fields[place][2] != _VALUE)
+        by_name = {fields[place][0].lower(): place for place in values}
+        marked = [place for place in values if fields[place][2] == _VALUE]
+        place = next(iter(marked or [by_name[name] for name in _CODE_COLUMNS if name in by_name]))
         codes = pd.to_numeric(pd.Series([row[place] for row in rows]), errors="coerce").tolist()
     elif any(usage in _RANGE for _, _, usage in fields):
         return pd.DataFrame()  # ranges of a measurement, named for a legend

@@ -7,6 +7,8 @@ from pathlib import Path
 from typing import NoReturn
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 
+import numpy as np
+
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.files import refuse_indirect
 
@@ -52,18 +54,45 @@ def is_mosaic(path: Path) -> bool:
 
 
 def tiles_of(path: Path, band: int) -> list[tuple[float, ...]] | None:
-    """Give the (left, top, width, height) in cells of each tile, or None if one fills the band."""
-    sources = [
-        part
-        for each in _parse(path).findall("VRTRasterBand")[band - 1 : band]
-        for part in each
-        if part.tag.endswith("Source")
-    ]
-    places = [place for source in sources for place in source.findall("DstRect")]
-    if len(places) < len(sources):
-        return None
+    """Give the (left, top, width, height) in cells of each tile, or None if one fills the band.
+
+    A tile that is a mosaic itself gives its own tiles.
+    """
+    tiles: list[tuple[float, ...]] = []
+    for each in _parse(path).findall("VRTRasterBand")[band - 1 : band]:
+        for source in (part for part in each if part.tag.endswith("Source")):
+            taken, placed = (_rectangle(source.find(key)) for key in ("SrcRect", "DstRect"))
+            inner = _inner_tiles(source, path)
+            if inner is not None:
+                tiles += inner if not (taken and placed) else _moved(inner, taken, placed)
+            elif placed is None:
+                return None
+            else:
+                tiles.append(placed)
+    return tiles
+
+
+def _rectangle(element: Element | None) -> tuple[float, ...] | None:
     keys = ("xOff", "yOff", "xSize", "ySize")
-    return [tuple(float(place.get(key, 0)) for key in keys) for place in places]
+    return None if element is None else tuple(float(element.get(key, 0)) for key in keys)
+
+
+def _inner_tiles(source: Element, mosaic: Path) -> list[tuple[float, ...]] | None:
+    files, band = list(_sources(source, mosaic)), source.findtext("SourceBand", "1").strip()
+    return (
+        tiles_of(files[0], int(band)) if files and band.isdigit() and is_mosaic(files[0]) else None
+    )
+
+
+def _moved(
+    tiles: list[tuple[float, ...]], taken: tuple[float, ...], placed: tuple[float, ...]
+) -> Iterator[tuple[float, ...]]:
+    """Cut tiles to the part of their mosaic that is taken, and put them where that is placed."""
+    origin, size = np.reshape(taken, (2, 2))
+    scale = np.divide(placed[2:], size)
+    for corner, extent in np.reshape(tiles, (-1, 2, 2)):
+        first, last = (np.clip(end - origin, 0, size) for end in (corner, corner + extent))
+        yield (*(placed[:2] + first * scale).tolist(), *((last - first) * scale).tolist())
 
 
 def companion_files(path: Path) -> Iterator[Path]:

@@ -21,6 +21,7 @@ from spatialinteract.core.geo.class_names import read_class_names
 from spatialinteract.core.geo.crs import LOCAL, WGS84, parse_crs, same_crs
 from spatialinteract.core.geo.grid import Grid
 from spatialinteract.core.geo.mosaics import raster_files, tiles_of
+from spatialinteract.core.geo.netcdf_axes import check_axis_order
 from spatialinteract.core.geo.raster_arrays import STORAGE_TAGS, tidy_array
 from spatialinteract.core.geo.surface import lazy_surface
 
@@ -107,6 +108,8 @@ def _surface_of(
     raster: rasterio.DatasetReader, address: str, path: Path, suffixes: Mapping[str, str]
 ) -> xr.DataArray:
     crs = parse_crs(suffixes["crs"]) if "crs" in suffixes else _stated_crs(raster)
+    if raster.driver == "netCDF":
+        check_axis_order(raster, path)
     grid = _grid_of_file(raster, path, crs or LOCAL)
     alpha = _alpha_band(raster)
     band = _choose_band(raster, path, suffixes.get("band"), alpha)
@@ -121,8 +124,8 @@ def _surface_of(
         ),
         alpha=None if alpha == band else alpha,
         nodata=_nodata_given(suffixes.get("nodata"), raster.dtypes[band - 1]),
-        # GDAL fills the gaps of a mosaic with its nodata value, or else with zeros.
-        tiles=tiles_of(path, band) if raster.driver == "VRT" and nodata is None else None,
+        # GDAL fills the gaps of a mosaic with zeros, unless each level has a nodata value.
+        tiles=tiles_of(path, band) if raster.driver == "VRT" else None,
         scale=raster.scales[band - 1],
         offset=raster.offsets[band - 1],
         south_up_height=raster.height if raster.transform.e > 0 else None,

@@ -9,9 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import digamma
 
-from spatialinteract.core.arrays import Floats, Ints
+from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.movement.estimation import Estimate
 from spatialinteract.movement.intervals import chi_square_interval
+
+# With fewer, the correction more than halves the distance, and makes overlap of ranges far apart.
+_LEAST_DOF = 6
 
 
 class GaussianDistance(NamedTuple):
@@ -20,12 +23,14 @@ class GaussianDistance(NamedTuple):
     plug_in: Floats
     expected: Floats
     variance: Floats
+    correctable: Bools
 
     def coefficient(self, observed: Floats | None = None) -> tuple[Floats, Floats, Floats]:
         """Give the corrected coefficient and its limits.
 
         `observed` is the plug-in coefficient of two kernel estimates; where it is absent or zero,
-        that of the Gaussian ranges is used.
+        that of the Gaussian ranges is used. A pair with very few range crossings is not corrected,
+        and its limits hold both values.
         """
         distance = self.plug_in
         if observed is not None:
@@ -33,7 +38,8 @@ class GaussianDistance(NamedTuple):
         corrected = distance * self.plug_in / self.expected
         dof = 2 * corrected**2 / np.maximum(self.variance, 1e-300)
         low, high = chi_square_interval(corrected, dof)
-        return np.exp(-corrected), np.exp(-high), np.exp(-low)
+        given = np.where(self.correctable, corrected, distance)
+        return np.exp(-given), np.exp(-np.maximum(high, given)), np.exp(-np.minimum(low, given))
 
 
 def gaussian_distance(fits: Sequence[Estimate], pairs: Ints) -> GaussianDistance:
@@ -58,7 +64,8 @@ def gaussian_distance(fits: Sequence[Estimate], pairs: Ints) -> GaussianDistance
     shape_bias = _log_bias(pooled_dof) / 2 - _log_bias(_keep_finite(dof)).sum(axis=0) / 4
     expected = pooled_dof / (pooled_dof - 3) * separation / 8 + np.maximum(shape + shape_bias, 0)
     expected += np.einsum("pij,pji->p", uncertain_gap, precision) / 8
-    return GaussianDistance(np.maximum(separation / 8 + shape, 0), expected, variance)
+    plug_in = np.maximum(separation / 8 + shape, 0)
+    return GaussianDistance(plug_in, expected, variance, pooled_dof >= _LEAST_DOF)
 
 
 def _log_bias(dof: Floats) -> Floats:

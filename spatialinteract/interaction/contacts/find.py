@@ -42,6 +42,7 @@ from spatialinteract.interaction.contacts.network import (
 from spatialinteract.interaction.contacts.result import Contacts
 from spatialinteract.interaction.patterns.point_sets import Points, read_pattern
 from spatialinteract.interaction.screening import describe_skipped, nothing_left, screen
+from spatialinteract.movement.argos import within_error
 
 _LONGEST_GAP = 2.5  # usual intervals: one missed fix does not end a contact
 
@@ -161,6 +162,7 @@ def find_contacts(
         warnings=(
             *([describe_skipped(skipped, left_out, "the contacts")] if left_out else []),
             *notes,
+            *within_error(fixes.values(), distance),
         ),
     )
     return announce(compare_by(result, labelling))

@@ -255,7 +255,9 @@ def _check_degrees(sheet: Sheet, xy: Floats, names: list[str]) -> None:
     where = f"columns {listing(names)}" if names else "geometry"
     example = f"longitude {lon[row]:.10g}, latitude {lat[row]:.10g} ({sheet.ledger.cite(row)})"
     if sheet.tolerates(int(outside.sum()), int(placed.sum())):
-        sheet.note(f"{outside.sum()} impossible position(s) were dropped, such as {example}.")
+        # A warning goes into the report, where even a swapped position would give a place away.
+        first = sheet.ledger.cite(row)
+        sheet.note(f"{outside.sum()} impossible position(s) were dropped, the first in {first}.")
         sheet.ledger.drop(outside, "impossible position")
         xy[outside] = np.nan
     elif _within_degrees(lat[row], lon[row]):

@@ -39,6 +39,7 @@ def occurrence(
     location_error: float | None = None,
     uere: float | Calibration | None = None,
     accuracy: bool = False,
+    argos_error: bool = True,
     window: int = PathOptions.window,
     margin: int = PathOptions.margin,
     models: str | Sequence[str] = RANGE_FAMILIES,
@@ -67,7 +68,7 @@ def occurrence(
     location_error
         The standard deviation of every fix along each axis, in metres. Unless an error is given
         in some way, bridges take 20 m and the movement model takes none.
-    uere, accuracy
+    uere, accuracy, argos_error
         As in `fit_movement`.
     window
         For ``"dynamic"``: the odd number of fixes from which each variance is estimated.
@@ -102,7 +103,7 @@ def occurrence(
         window=window,
         margin=margin,
         cell=cell,
-        search=Search(models, error=ErrorModel(uere, accuracy)),
+        search=Search(models, error=ErrorModel(uere, accuracy, argos_error)),
     )
     levels = checked_levels(levels)
     found, skipped = map_or_skip(

@@ -19,11 +19,10 @@ from spatialinteract.core.errors import (
 )
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.movement.fit import Search
-from spatialinteract.movement.location_error import ErrorModel
+from spatialinteract.movement.location_error import GPS_ERROR, ErrorModel
 
 PathMethod: TypeAlias = Literal["bridge", "dynamic", "model"]
 
-_USUAL_ERROR = 20.0  # metres along each axis
 _GAP_INTERVALS = 4.5
 _WIDEST_WINDOW = 201
 
@@ -84,8 +83,8 @@ class PathOptions:
     def bridge_errors(self, track: Track) -> Floats:
         """Give each fix's error variance along one axis, for a bridge."""
         own = self.search.error.variances(track)
-        usual = np.full(len(track), float(self.location_error or _USUAL_ERROR) ** 2)
-        return usual if own is None else own
+        usual = np.full(len(track), float(self.location_error or GPS_ERROR) ** 2)
+        return usual if own is None or self.location_error else own
 
     def for_fitting(self, track: Track) -> tuple[Track, Search]:
         """Give the track and the search from which to fit a movement model."""

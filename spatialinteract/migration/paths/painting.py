@@ -16,9 +16,8 @@ from spatialinteract.migration.paths.positions import UncertainPath
 
 MOST_CELLS = 4_000_000
 COARSE_CELLS = (
-    f"The cells had to grow to keep the grid under {MOST_CELLS // 10**6} million, and are wider "
-    "than the path is uncertain, so the areas may be too large. Give a smaller `cell=`, or analyse "
-    "a shorter period."
+    "The cells are too coarse: they are wider than the path is uncertain, so the areas may be far "
+    "too large. Give a smaller `cell=`, or analyse a shorter period."
 )
 
 _REACH = 4.5  # of a kernel, in standard deviations
@@ -38,11 +37,12 @@ class Canvas(NamedTuple):
 def canvas_for(paths: Sequence[UncertainPath], crs: CRS, cell: float | None) -> Canvas:
     """Choose a grid that holds the paths, with cells that resolve nine steps in ten."""
     bounds = extent_of(paths)
+    widths = np.concatenate([path.widths() for path in paths])
     if cell is not None:
         grid = Grid.from_bounds(bounds, cell, crs)
         grid.check_fits_memory()
-        return Canvas(grid, grown=False, coarse=False)
-    width = float(np.percentile(np.concatenate([path.widths() for path in paths]), 10))
+        return Canvas(grid, grown=False, coarse=cell > 2 * float(np.median(widths)))
+    width = float(np.percentile(widths, 10))
     wanted = cell = 2.0 ** math.floor(math.log2(max(width / 2, 1)))
     left, bottom, right, top = bounds
     while ((right - left) / cell + 2) * ((top - bottom) / cell + 2) > MOST_CELLS:

@@ -119,6 +119,7 @@ class Occurrence(Result):
             "model": self._model,
             "cell_m": self._canvas.grid.dx,
             "cell_grown": self._canvas.grown,
+            "cells_too_coarse": self._canvas.coarse,
         }
         return pd.DataFrame(
             self._identity() | {"level": level, "area_km2": area / M2_PER_KM2} | about
@@ -136,7 +137,8 @@ class Occurrence(Result):
     def _finding(self) -> str:
         level = max(self._areas)
         area = rounded(self._areas[level] / M2_PER_KM2, 3)
-        return f"{self.track.name} spent {level:g}% of the tracked time within {area} km²."
+        doubt = " This is doubtful: cells too coarse." * self._canvas.coarse
+        return f"{self.track.name} spent {level:g}% of the tracked time within {area} km².{doubt}"
 
     @cached_property
     def _polygons(self) -> dict[float, shapely.MultiPolygon]:

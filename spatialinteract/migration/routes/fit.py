@@ -60,6 +60,7 @@ def corridors(
     location_error: float | None = None,
     uere: float | Calibration | None = None,
     accuracy: bool = False,
+    argos_error: bool = True,
     cell: float | None = None,
     executor: Executor | None = None,
 ) -> Corridors:
@@ -91,7 +92,7 @@ def corridors(
         Use only moves that start on this day or earlier.
     max_gap, location_error
         As in `occurrence`.
-    uere, accuracy
+    uere, accuracy, argos_error
         As in `fit_movement`.
     cell
         The corridor's cell size in metres. By default it follows the uncertainty of the paths.
@@ -130,7 +131,7 @@ def corridors(
     for lower, upper in (("stopover_level", "route_level"), ("medium_use", "high_use")):
         if levels[lower] >= levels[upper]:
             raise InputError(f"`{lower}=` must be below `{upper}=`, which is {levels[upper]:g}.")
-    search = Search(error=ErrorModel(uere, accuracy))
+    search = Search(error=ErrorModel(uere, accuracy, argos_error))
     options = PathOptions(max_gap=max_gap, location_error=location_error, cell=cell, search=search)
     seconds, days = to_seconds(padding, "padding"), DepartureDays.read(moves_from, moves_until)
 

@@ -64,7 +64,9 @@ def migration(
             notes.append(str(error))
     if home_ranges and len(shifts.stays):
         try:
-            shared = {name: routes[name] for name in ("uere", "accuracy", "executor")}
+            shared = {
+                name: routes[name] for name in ("uere", "accuracy", "argos_error", "executor")
+            }
             ranges = ranges_of_stays(fixes, shifts.stays, sites=division["sites"], **shared)
         except AnalysisError as error:
             notes.append(f"There are no home ranges. {error}")
