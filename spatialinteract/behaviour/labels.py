@@ -17,7 +17,9 @@ from spatialinteract.behaviour.sites.radius import site_radii
 from spatialinteract.behaviour.states.pooled import NoStates, StateOptions, fit_pool, pools_of
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError
-from spatialinteract.core.labels.rows import columns_of
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.portions import Divided, divide
+from spatialinteract.core.labels.rows import animal_table, columns_of
 from spatialinteract.core.parallel import map_or_skip, parallel_map
 from spatialinteract.core.sentences import group_notes
 from spatialinteract.movement.location_error import ErrorModel
@@ -65,6 +67,15 @@ def with_fitted_labels(
             columns = track.attributes.reset_index(drop=True).assign(**{label: column})
             labelled[name] = replace(track, attributes=columns)
     return labelled, notes
+
+
+def divide_by_any(
+    tracks: Tracks, labelling: Labelling, executor: Executor | None = None
+) -> tuple[dict[str, Track], Divided, list[str]]:
+    """Fit the labels that need it and split the tracks; also give what the fits have to say."""
+    labelled, notes = with_fitted_labels(tracks, labelling.names(columns_of(tracks)), executor)
+    # An animal that was only ever in one state has no such attribute.
+    return labelled, replace(divide(labelled, labelling), animals=animal_table(tracks)), notes
 
 
 def _states(tracks: Tracks, executor: Executor | None) -> _Labelled:

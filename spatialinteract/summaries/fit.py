@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialinteract.behaviour.labels import FITTED_LABELS, divide_by_any
 from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track, time_shares
@@ -20,7 +21,7 @@ from spatialinteract.core.geo.layers import LayerLike, PolygonsLike
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.geo.zones import read_zones
 from spatialinteract.core.labels.labelling import Labelling
-from spatialinteract.core.labels.portions import Divided, PortionKey, divide
+from spatialinteract.core.labels.portions import Divided, PortionKey
 from spatialinteract.core.labels.rows import Rows, columns_of
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import announce
@@ -118,9 +119,10 @@ def summarise(
     shapes = {
         name: shapely.union_all([s for other, s in named if other == name]) for name, _ in named
     }
-    labelling = Labelling(by, seasons, event, zones, replicate)
+    labelling = Labelling(by, seasons, event, zones, replicate, others=FITTED_LABELS)
     labelling.check_used(columns_of(tracks), also=["zone"])
-    divided, wanted = divide(tracks, labelling), covariates_in(terms)
+    tracks, divided, of_labels = divide_by_any(tracks, labelling, executor)
+    wanted = covariates_in(terms)
     summariser = Summariser(single_factors(terms), opened.layers(wanted, crs), classes, shapes, crs)
     seconds = {name: time_shares(track.t) for name, track in tracks.items()}
     found, skipped = map_or_skip(
@@ -132,7 +134,7 @@ def summarise(
         executor=executor,
         label="Summarising",
     )
-    notes += divided.report(found, skipped) + opened.notes(wanted)
+    notes += of_labels + divided.report(found, skipped) + opened.notes(wanted)
     notes += group_notes(
         (divided.name(key), note) for key, each in found.items() for note in each[2]
     )

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from spatialinteract.behaviour.labels import FITTED_LABELS, divide_by_any
 from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.fixes import Fixes, tracks_of
@@ -18,7 +19,6 @@ from spatialinteract.core.errors import AnalysisError
 from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.inference import Z95
 from spatialinteract.core.labels.labelling import Labelling
-from spatialinteract.core.labels.portions import divide
 from spatialinteract.core.labels.rows import columns_of
 from spatialinteract.core.parallel import map_or_skip
 from spatialinteract.core.result import announce
@@ -92,10 +92,10 @@ def daily_distance(
     [2.4]
     """
     tracks, search = tracks_of(fixes), Search(error=ErrorModel(uere, accuracy, argos_error))
-    labelling = Labelling(by, seasons, event, zones, replicate)
+    labelling = Labelling(by, seasons, event, zones, replicate, others=FITTED_LABELS)
     labelling.check_used(columns_of(tracks))
-    divided = divide(tracks, labelling)
     seconds, notes = common_interval(tracks, interval)
+    _, divided, of_labels = divide_by_any(tracks, labelling, executor)
     steps = {name: timely_steps(track, seconds) for name, track in tracks.items()}
     found, skipped = map_or_skip(
         partial(_travel, seconds, search, "daylight" not in divided.labels),
@@ -106,7 +106,7 @@ def daily_distance(
         executor=executor,
         label="Measuring travel",
     )
-    notes += divided.report(found, skipped)
+    notes += of_labels + divided.report(found, skipped)
     notes += group_notes(
         (divided.name(key), note) for key, (_, own) in found.items() for note in own
     )

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -97,3 +98,12 @@ def test_speeds_match_ctmm(shared, dataset):
     )
     path = 86.4 * path_speed(track, fitted, None, np.arange(len(track) - 1))
     assert path == pytest.approx(wanted.path, rel=0.005)
+
+
+@pytest.mark.slow
+def test_travel_by_state_fits_the_states_itself():
+    t = np.arange(600) * 3600
+    foxes = [si.behaviour.simulate_states(t, steps=(0, 400), name=str(k), seed=k) for k in range(3)]
+    with warnings.catch_warnings(action="ignore"):
+        table = si.daily_distance(si.Fixes.from_tracks(foxes), by="state").table
+    assert table.groupby("state")["individual"].nunique().to_dict() == {"moving": 3, "still": 3}

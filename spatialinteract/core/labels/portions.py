@@ -44,16 +44,21 @@ class Divided:
         return report_skipped(*named) + group_notes((name, lost) for name in self.unlabelled)
 
     def table(self, rows: Mapping[PortionKey, Sequence[Mapping[str, Any]]]) -> pd.DataFrame:
-        """Lead each portion's rows with its animal, species and period."""
+        """Lead each portion's rows with its animal, species, period and classes."""
         table = pd.DataFrame(
-            {"individual": name, **({} if period is None else {"period": period}), **row}
-            for (name, period), own in rows.items()
-            for row in own
+            self._about(key) | dict(row) for key, own in rows.items() for row in own
         )
         if "species" in self.animals:
             species = self.animals.set_index("individual")["species"]
             table.insert(1, "species", table["individual"].map(species))
         return table
+
+    def _about(self, key: PortionKey) -> dict[str, Any]:
+        named = {"individual": key[0]} | ({} if key[1] is None else {"period": key[1]})
+        classes = self.portions[key].classes
+        return named | {
+            label: classes[label] for label in classes if label not in (*named, "species")
+        }
 
     def skipped_table(self, skipped: Mapping[PortionKey, str]) -> pd.DataFrame:
         """List the portions that were left out."""

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from spatialinteract.behaviour.labels import FITTED_LABELS, divide_by_any
 from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.comparisons.pairs import MOST_PAIRED, TOO_MANY_TO_PAIR
 from spatialinteract.core.arrays import Floats
@@ -24,7 +25,6 @@ from spatialinteract.core.estimates import with_attributes
 from spatialinteract.core.geo.layers import PolygonsLike, make_layer
 from spatialinteract.core.inference import verdict_columns
 from spatialinteract.core.labels.labelling import Labelling
-from spatialinteract.core.labels.portions import divide
 from spatialinteract.core.labels.rows import columns_of
 from spatialinteract.core.parallel import Seed, map_or_skip, plain_seed, spawn_seeds
 from spatialinteract.core.result import announce
@@ -118,9 +118,10 @@ def find_contacts(
     check_positive("The contact distance", distance)
     seconds = None if tolerance is None else to_seconds(tolerance, "the contact tolerance")
     lag = None if contact_lag is None else Lag.of(contact_lag)
-    labelling = Labelling(by, seasons, event, zones, replicate)
+    labelling = Labelling(by, seasons, event, zones, replicate, others=FITTED_LABELS)
     labelling.check_used(columns_of(fixes))
-    divided, animals = divide(fixes, labelling), read_pattern(fixes, None).sets
+    _, divided, of_labels = divide_by_any(fixes, labelling, executor)
+    animals = read_pattern(fixes, None).sets
     boxes = [
         shapely.box(*(each.xy.min(axis=0) - distance / 2), *(each.xy.max(axis=0) + distance / 2))
         for each in animals
@@ -161,6 +162,7 @@ def find_contacts(
         },
         warnings=(
             *([describe_skipped(skipped, left_out, "the contacts")] if left_out else []),
+            *of_labels,
             *notes,
             *within_error(fixes.values(), distance),
         ),
