@@ -1,6 +1,7 @@
 """The likeliest columns for roles that none was recognised for, judged by their values."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 from spatialinteract.core.errors import listing
 from spatialinteract.io.columns.aliases import ALIASES, KNOWN, key_of, squash
 from spatialinteract.io.columns.questions import UNKNOWN, MissingColumnError
-from spatialinteract.io.columns.values import encode
+from spatialinteract.io.columns.values import as_flag, encode, map_distinct
 from spatialinteract.io.columns.words import words_of
 from spatialinteract.io.options import NO_COLUMN
 from spatialinteract.io.sheet import Sheet
@@ -105,6 +106,7 @@ def _instead_of_species(sheet: Sheet, options: dict[str, Any]) -> dict[str, list
         for name in _unclaimed(sheet)
         if key_of(name) not in KNOWN and "," not in name and _is_sparse_count(sheet, name)
     ]
+    counts = _likeliest_counts(sheet, counts)
     if len(counts) > 1:
         del options["columns"]["species"]
         options["species_columns"] = ",".join(counts)
@@ -117,6 +119,21 @@ def _instead_of_species(sheet: Sheet, options: dict[str, Any]) -> dict[str, list
     else:
         options["columns"]["species"] = NO_COLUMN
     return {}
+
+
+def _likeliest_counts(sheet: Sheet, names: list[str]) -> list[str]:
+    """Of columns that are written alike, choose those that most often mark one species a row."""
+    styles = defaultdict(list)
+    for name in (name for name in names if "?" not in name):
+        styles[len(sheet.profile(name).numbers) > 0].append(name)
+
+    def once_a_row(group: list[str]) -> float:
+        marks = sum(
+            map_distinct(sheet.table.columns[n], lambda t: as_flag(t) != 0, False) for n in group
+        )
+        return float(np.mean(marks == 1)) if group[1:] else 0
+
+    return max([*styles.values(), [n for n in names if "?" not in n]], key=once_a_row)
 
 
 def _is_sparse_count(sheet: Sheet, name: str) -> bool:

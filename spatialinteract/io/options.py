@@ -1,7 +1,10 @@
 """What the user has said of the input, checked."""
 
+import datetime as dt
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 from spatialinteract.core.data.time_zones import parse_zone
 from spatialinteract.core.errors import InputError, check_choice
@@ -24,6 +27,8 @@ class ReadingOptions:
         The options as they came.
     unplayed
         The roles that no column is to have.
+    first_day
+        The day on which numbered occasions begin, if it is known.
     applied
         Which of ``header``, ``date_format`` and ``species_columns`` some table had a use for.
     """
@@ -50,6 +55,8 @@ class ReadingOptions:
             encoding=None if option("encoding") is None else parse_encoding(options["encoding"]),
         )
         self.applied: set[str] = set()
+        self.session: str | None = None if option("session") is None else str(options["session"])
+        self.first_day = _day(option("start"))
 
 
 def _listed(names: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -62,3 +69,10 @@ def _separator(given: str | None) -> str | None:
     if mark is not None and (len(mark) != 1 or not mark.isascii() or mark in '"\r\n\0'):
         raise InputError(f"`separator=` cannot be {given!r}. Give one character, tab or space.")
     return mark
+
+
+def _day(moment: object) -> np.datetime64 | None:
+    try:
+        return np.datetime64(dt.datetime.fromisoformat(str(moment)).replace(tzinfo=None))
+    except ValueError:
+        return None

@@ -89,6 +89,8 @@ def suits(role: str, key: str, profile: Callable[[], Profile]) -> bool:
         return profile().is_flag
     if role == "argos_class":
         return profile().share(lambda text: text.upper() in _ARGOS_CLASSES) > 0.9
+    if role in ("total", "count"):
+        return len(profile().numbers) > 0 and profile().numbers.min() >= 0
     if role == "occasion":
         return len(profile().numbers) > 0 and profile().looks_like_names
     if key == "day":

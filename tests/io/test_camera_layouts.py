@@ -210,8 +210,7 @@ def test_secr_files(saved, traps, days):
     survey = si.read_cameras(captures, **options)
     assert list(days_of(survey).values()) == days
     assert survey.detections["individual"].tolist() == ["7", "7"]
-    with pytest.raises(si.InputError, match="one session at a time"):
-        si.read_cameras(saved("1 7 2 A1", "1 8 2 A1", "2 7 3 A2", name="capt.txt"), **options)
+    assert survey.detections["sex"].tolist() == ["f", "f"]
 
 
 def test_only_a_broken_table_that_may_hold_data_stops_the_run(saved, tmp_path):

@@ -74,7 +74,7 @@ def test_unread_tables_are_named_but_not_side_tables(folder, header):
     late = (header, "A,hare,2024-03-03 21:00")
     notes = ("topic,remark", "weather,wet")
     survey = si.read_cameras(folder(st=STATIONS, rec=RECORDS, late=late, media=late, notes=notes))
-    assert len(survey.warnings) == 1 and "read from 'late.csv'." in said(survey)
+    assert len(survey.warnings) == 1 and "read from 'late.csv', 'notes.csv'." in said(survey)
 
 
 def test_tables_in_unsearched_subfolders_are_named(folder, saved, tmp_path):

@@ -189,7 +189,7 @@ def test_wildlife_insights_sequences_and_blurred_coordinates(tmp_path, samples):
 def test_a_copy_of_the_records_in_the_folder_is_reported(tmp_path, samples):
     folder = shutil.copytree(samples / "timelapse", tmp_path / "survey")
     shutil.copy(folder / "TimelapseData.csv", folder / "backup.csv")
-    assert "count more than once" in si.read_cameras(folder).warnings[-1]
+    assert "'backup.csv' repeats the stations and times" in si.read_cameras(folder).warnings[-1]
 
 
 def test_one_workbook_may_hold_records_and_stations(tmp_path):

@@ -13,40 +13,50 @@ import spatialinteract as si
 
 FIELD = Path(__file__).parent / "field"
 TRACKS = FIELD.parents[1] / "homerange" / "field"
-with (FIELD / "expected.csv").open(encoding="utf-8") as file:
-    CASES = list(csv.DictReader(file))
+
+
+def cases_in(folder):
+    with (folder / "expected.csv").open(encoding="utf-8") as file:
+        return [case | {"folder": folder} for case in csv.DictReader(file)]
+
+
+CASES = cases_in(FIELD)
+JUDGED = [
+    case for folder in sorted(FIELD.parent.glob("consequences/*/")) for case in cases_in(folder)
+]
 
 
 def options_of(case):
-    words = shlex.split(case["given"])
+    words = shlex.split(case["given"].replace("--drop-suspect", "--drop-suspect True"))
     options = {
         flag[2:].replace("-", "_"): v for flag, v in zip(words[::2], words[1::2], strict=True)
     }
     return {
-        name: FIELD / v if name in ("stations", "downtime") else v for name, v in options.items()
+        name: case["folder"] / v if name in ("stations", "downtime") else v
+        for name, v in options.items()
     }
 
 
 def check(case, options):
     if case["tool"] == "fixes":
-        fixes = si.read_fixes(FIELD / case["file"], **options)
+        fixes = si.read_fixes(case["folder"] / case["file"], **options)
         first = fixes.data["time"].min().tz_localize(None)
         found = {"units": len(fixes), "rows": len(fixes.data)}
     else:
-        survey = si.read_cameras(FIELD / case["file"], **options)
+        survey = si.read_cameras(case["folder"] / case["file"], **options)
         first = survey.detections["clock"].min()
         found = {
             "units": len(survey.stations),
             "rows": len(survey.detections),
             "species": len(survey.species),
-            "trap_days": survey.station_summary()["trap_days"].sum(),
+            "trap_days": round(survey.station_summary()["trap_days"].sum(), 6),
         }
     wanted = {name: int(case[name]) for name in found if case[name]}
     assert {name: found[name] for name in wanted} == wanted
     assert not case["first_time"] or first == pd.Timestamp(case["first_time"])
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case["file"])
+@pytest.mark.parametrize("case", CASES + JUDGED, ids=lambda case: case["file"])
 def test_each_case_gives_the_right_answer(case):
     check(case, options_of(case))
 

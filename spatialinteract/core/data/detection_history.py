@@ -79,13 +79,14 @@ def history_of(
     detections: pd.DataFrame,
     zone: dt.tzinfo,
     length: float,
+    origin: float | None = None,
 ) -> DetectionHistory:
-    """Cut a survey into occasions of `length` seconds from the midnight before it began."""
+    """Cut a survey into occasions of `length` seconds, from `origin` or the midnight before it."""
     species = pd.Index(sorted(detections["species"].unique()))
     starts, ends = (to_epoch_seconds(effort[name]) for name in ("start", "end"))
     times = to_epoch_seconds(detections["time"])
     first, last = _on_clock(np.array([starts.min(), ends.max()]), zone)
-    origin = first // DAY * DAY
+    origin = first // DAY * DAY if origin is None else origin
     count = int(np.ceil((last - origin) / length))
     if count > MOST_OCCASIONS or count * len(stations) * len(species) > MOST_CELLS:
         raise InputError(

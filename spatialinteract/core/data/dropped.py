@@ -13,6 +13,7 @@ OTHER_INDIVIDUAL = "individual not chosen"
 OTHER_SPECIES = "species not chosen"
 OTHER_PERIOD = "outside the chosen period"
 OTHER_AREA = "outside the chosen area"
+OTHER_SESSION = "session not chosen"
 RESAMPLED = "thinned by resampling"
 NOT_INDEPENDENT = "within the independence gap"
 _ASKED_FOR = (
@@ -20,6 +21,7 @@ _ASKED_FOR = (
     OTHER_SPECIES,
     OTHER_PERIOD,
     OTHER_AREA,
+    OTHER_SESSION,
     RESAMPLED,
     NOT_INDEPENDENT,
     *MEANINGS,

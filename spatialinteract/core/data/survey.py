@@ -23,6 +23,8 @@ from spatialinteract.core.data.dropped import (
 from spatialinteract.core.data.effort import clip, trap_days
 from spatialinteract.core.data.subset import Moment, Names, Subset
 from spatialinteract.core.data.time_zones import stated_zone
+from spatialinteract.core.data.track import to_epoch_seconds
+from spatialinteract.core.data.unidentified import wider_taxa
 from spatialinteract.core.errors import AnalysisError, InputError, counted
 from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.geo.layers import PolygonsLike, make_layer
@@ -47,7 +49,8 @@ class Survey(Result):
         in metres (NaN if unknown), and the station table's other columns.
     effort
         ``station``, ``start``, ``end``: sorted intervals that do not overlap within a station.
-        Every detection lies in one, ends included.
+        Every detection lies in one, ends included. In a survey of several sessions, the effort
+        and the detections both have a ``session``.
     detections
         ``station``, ``species``, ``individual`` (missing if not identified), ``time``, and
         ``clock``, the local time with no zone, then the input's other columns; sorted by
@@ -56,6 +59,11 @@ class Survey(Result):
         The coordinate system of the stations, or None if they have no coordinates.
     effort_known
         False when no table gave the effort, so that it runs from first to last record.
+    occasion_s
+        Where the input has numbered occasions and no times, their length in seconds. Each
+        detection then stands in the middle of its occasion, and sessions follow one another.
+    occasion_covariates
+        ``station``, ``start``, ``end`` and what a detection history says of each occasion.
     dropped
         One row per input row left out: ``file``, ``line`` and ``reason``.
     """
@@ -72,6 +80,8 @@ class Survey(Result):
     detections: pd.DataFrame
     crs: CRS | None = None
     effort_known: bool = True
+    occasion_s: float | None = None
+    occasion_covariates: pd.DataFrame | None = None
     dropped: pd.DataFrame = field(default_factory=nothing_dropped)
 
     @property
@@ -102,14 +112,17 @@ class Survey(Result):
 
     def station_summary(self) -> pd.DataFrame:
         """Give the stations with their trap days, detections, detection rate and richness."""
-        seen = self.detections.groupby("station", observed=True)["species"].agg(["size", "nunique"])
-        counts, richness = seen.reindex(self.stations["station"], fill_value=0).to_numpy().T
+        wider = self.detections["species"].where(lambda names: names.isin(wider_taxa(self.species)))
+        seen = self.detections.assign(wider=wider).groupby("station", observed=True)
+        tally = pd.concat([seen.size(), seen[["species", "wider"]].nunique()], axis=1)
+        counts, taxa, groups = tally.reindex(self.stations["station"], fill_value=0).to_numpy().T
         days = trap_days(self.effort, self.stations["station"])
         figures = {
             "trap_days": days,
             "detections": counts,
             _RATE: _per_100(counts, days),
-            "richness": richness,
+            "richness": taxa - groups,
+            **({"wider_taxa": groups} if groups.any() else {}),
         }
         others = [name for name in self.stations if str(name).lower() not in ("station", *figures)]
         return self.stations.assign(**figures)[["station", *figures, *others]]
@@ -119,12 +132,27 @@ class Survey(Result):
 
         All stations share the occasions, which start at the local midnight before the first
         camera was set. A station counts as surveyed on an occasion if it ran for any of it.
+        Numbered occasions cannot be split, so the nearest whole number of them is joined.
         """
         length = to_seconds(occasion, "occasion")
+        if self.occasion_s:
+            length = max(round(length / self.occasion_s), 1) * self.occasion_s
         stated = stated_zone(self.settings) if self.effort["start"].dt.tz else None
         zone = stated or dt.timezone(dt.timedelta(seconds=self.utc_offset or 0))
         stations = pd.Index(self.stations["station"])
-        return history_of(stations, self.effort, self.detections, zone, length)
+        return history_of(
+            stations, self.effort, self.detections, zone, length, self._first_occasion
+        )
+
+    @property
+    def _first_occasion(self) -> float | None:
+        """When the first numbered occasion with any effort began, in seconds since 1970."""
+        if not self.occasion_s:
+            return None
+        middle = to_epoch_seconds(self.detections["clock"]).min()
+        before = (self.detections["time"].min() - self.effort["start"].min()).total_seconds()
+        before /= self.occasion_s
+        return float(middle - (np.ceil(before - 0.5 - 1e-9) + 0.5) * self.occasion_s)
 
     def subset(
         self,
@@ -157,10 +185,13 @@ class Survey(Result):
         """Say how much was surveyed and seen."""
         stations = self.station_summary()
         effort = "" if self.effort_known else "at least "
+        wider = len(wider_taxa(self.species))
+        groups = f" and {counted(wider, 'wider group')}" if wider else ""
         said = [
             f"{counted(len(stations), 'station')} ran for {effort}"
             f"{stations['trap_days'].sum():,.0f} trap days, and made "
-            f"{counted(len(self.detections), 'detection')} of {len(self.species):,} species."
+            f"{counted(len(self.detections), 'detection')} of {len(self.species) - wider:,} "
+            f"species{groups}."
         ]
         if silent := int((stations["detections"] == 0).sum()):
             said.append(f"{counted(silent, 'station')} made no detection.")
@@ -256,6 +287,11 @@ def station_positions(survey: Survey, purpose: str) -> Floats:
 def check_time_of_day(survey: Survey, purpose: str) -> None:
     """Refuse, in the name of `purpose`, records of which all or many hold dates alone."""
     clock = survey.detections["clock"]
+    if survey.occasion_s:
+        raise AnalysisError(
+            f"{purpose} needs the time of day, but this survey has only numbered occasions. Give "
+            "the records with their times."
+        )
     if len(clock) > 1 and (clock - clock.dt.normalize()).nunique() == 1:
         raise AnalysisError(
             f"{purpose} needs the time of day, but every record is at {clock.iloc[0]:%H:%M:%S}. "

@@ -1,16 +1,21 @@
 """Putting a survey's times on one axis, and keeping the local clock beside it."""
 
 import datetime as dt
+import re
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
-from spatialinteract.core.errors import counted
+from spatialinteract.core.errors import InputError, counted, listing
+from spatialinteract.core.units import DAY, to_seconds
 from spatialinteract.io.cameras.effort import Periods
 from spatialinteract.io.cameras.records import Records
 from spatialinteract.io.reading import Reading
 from spatialinteract.io.times.stamps import Stamps, as_duration
 from spatialinteract.io.times.utc import refuse_skipped, to_utc
+
+_LONGEST_ERROR = 100 * 366 * DAY
 
 
 def survey_zone(
@@ -90,3 +95,43 @@ def time_and_clock(records: Records, zone: dt.tzinfo | None) -> tuple[np.ndarray
     if sheet.reading.zone is None or stamps.offset is None:
         return time, stamps.clock
     return time, pd.DatetimeIndex(time, tz="UTC").tz_convert(zone).tz_localize(None).to_numpy()
+
+
+def parse_clocks(clocks: Mapping[str, str] | None) -> dict[str, pd.DateOffset]:
+    """Read what is to be added to each station's clock, such as +1y or -1d 12h."""
+    shifts = {}
+    for station, text in (clocks or {}).items():
+        found = re.fullmatch(
+            r"([-+]?)\s*(?:(\d{1,2})\s*y(?:ears?|r)?)?\s*(.*)", str(text).strip().lower()
+        )
+        try:
+            assert found is not None
+            seconds = to_seconds(found[3]) if found[3] or not found[2] else 0.0
+            if seconds > _LONGEST_ERROR:
+                raise InputError
+        except InputError:
+            raise InputError(
+                f"`clocks=` cannot shift {station!r} by {text!r}. Give what must be added to its "
+                "times, such as +1y, -12h or +3d 2h."
+            ) from None
+        sign = -1 if found[1] == "-" else 1
+        shifts[str(station)] = pd.DateOffset(
+            years=sign * int(found[2] or 0), seconds=sign * round(seconds)
+        )
+    return shifts
+
+
+def set_clocks_right(
+    records: list[Records], seen: list[pd.Categorical], shifts: dict[str, pd.DateOffset]
+) -> None:
+    """Shift the times of the stations whose clocks were wrong."""
+    known = {name for names in seen for name in names.categories}
+    if unknown := [station for station in shifts if station not in known]:
+        raise InputError(
+            f"`clocks=` names {listing(unknown)}, which has no records. Choose from "
+            f"{listing(sorted(known))}."
+        )
+    for part, names in zip(records, seen, strict=True):
+        for station, shift in shifts.items():
+            rows = np.asarray(names.isin([station]))
+            part.stamps.clock[rows] = pd.DatetimeIndex(part.stamps.clock[rows]) + shift

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from spatialinteract.core.arrays import Bools
+from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.units import DAY
 from spatialinteract.io.columns.aliases import key_of, squash
@@ -27,7 +27,10 @@ Place: TypeAlias = Callable[[Stamps], np.ndarray]
 
 BOUNDS = ("start", "end", "earliest", "latest")
 _DAY, _HALF_DAY = np.timedelta64(24, "h"), np.timedelta64(12, "h")
-_PROBLEM = re.compile(r"problem(\d*)(from|to)")
+_PROBLEM = re.compile(
+    r"((?:problem|fault|failure|malfunction|breakdown|downtime)\d*)(?:date)?"
+    r"(?:(from|start|begin)|to|end|until)(?:date)?(\d*)"
+)
 _FAILURE = re.compile(
     "fail|stolen|theft|vandal|malfunction|damage|broken|destroy|dead|lost|missing"
     "|no[nt](function|work)|^(no|false)$"
@@ -52,6 +55,8 @@ class Periods:
         How far a record may push the start and end, when only their day is known.
     down
         Problem periods, as starts and ends for each of the table's rows.
+    session
+        The session of all the periods, where no column of the table gives it.
     """
 
     sheet: Sheet
@@ -61,6 +66,7 @@ class Periods:
     earliest: Stamps
     latest: Stamps
     down: list[tuple[Stamps, Stamps]]
+    session: str | None = None
 
     def by_station(self, stations: pd.Categorical, place: Place) -> pd.DataFrame:
         """List the periods on the survey's axis, each with its ``stops``, deployment and device.
@@ -70,11 +76,13 @@ class Periods:
         frame = pd.DataFrame({bound: place(getattr(self, bound)) for bound in BOUNDS})
         down = [(pd.DatetimeIndex(place(a)), pd.DatetimeIndex(place(b))) for a, b in self.down]
         frame["station"] = np.asarray(stations, object)[self.rows]
-        for role in ("deployment", "device"):
+        for role in ("deployment", "device", "session"):
             for name in self.sheet.candidates(role)[:1]:
                 frame[role] = np.asarray(to_names(self.sheet.table.columns[name]), object)[
                     self.rows
                 ]
+        if self.session:
+            frame["session"] = self.session
         frame["failed"] = _failed(self.sheet)[self.rows]
         frame["end"] = frame["end"].mask(frame["failed"])
         frame["stops"] = pd.Series(
@@ -117,32 +125,34 @@ def read_periods(sheet: Sheet, stations: pd.Categorical) -> Periods | None:
     return _from_log(sheet, stations) if has_effort(sheet) else None
 
 
-def read_downtime(sheet: Sheet) -> tuple[Stamps, Stamps]:
-    """Read when each row's camera stopped and resumed. A date alone means that whole day."""
-    dated = [
-        name
-        for name in sheet.table.columns
-        if sheet.table.is_filled(name) and sheet.profile(name).is_dated
-    ]
-    ends = {
-        role: name
-        for role in ("start", "end")
-        for name in dated
-        if _SIDES[role] & set(words_of(name))
+def read_downtime(sheet: Sheet) -> list[tuple[Stamps, Stamps]]:
+    """Read when each row's camera stopped and resumed, once or more. A date is a whole day."""
+    table = sheet.table
+    dated = [n for n in table.columns if table.is_filled(n) and sheet.profile(n).is_dated]
+    sides: dict[str, list[str]] = {
+        role: [
+            n
+            for n in table.columns
+            if words & set(words_of(n)) and (n in dated or not table.is_filled(n))
+        ]
+        for role, words in _SIDES.items()
     }
-    if len(ends) < 2 and len(dated) == 2:
-        ends = {"start": dated[0], "end": dated[1]}
-    if len(ends) < 2:
+    if not all(sides.values()) and len(dated) == 2:
+        sides = {"start": [dated[0]], "end": [dated[1]]}
+    if not dated or not sides["start"] or len(sides["start"]) != len(sides["end"]):
         raise InputError(
-            f"'{sheet.table.name}' does not say when the cameras stopped and resumed. Give "
-            "`downtime=` a table with the columns station, start and end."
+            f"'{table.name}' does not say when the cameras stopped and resumed. Give "
+            "`downtime=` a table with the columns station, start and end, and an end for each "
+            "start."
         )
-    sheet.used["downtime"] = " + ".join(ends.values())
-    stamps = _read_dates(sheet, list(ends.values()))
-    first, last = stamps[ends["start"]], stamps[ends["end"]]
-    last = _later(last, last.date_only, _DAY)
-    _refuse_backwards(sheet, first, last, ends["end"])
-    return first, last
+    names = [name for pair in zip(*sides.values(), strict=True) for name in pair]
+    sheet.used["downtime"] = " + ".join(names)
+    stamps = _read_dates(sheet, names)
+    down = []
+    for start, end in zip(*sides.values(), strict=True):
+        down.append((stamps[start], _later(stamps[end], stamps[end].date_only, _DAY)))
+        _refuse_backwards(sheet, *down[-1], end)
+    return down
 
 
 def own_effort(sheet: Sheet, stations: pd.Categorical) -> tuple[Sheet, pd.Categorical] | None:
@@ -153,7 +163,16 @@ def own_effort(sheet: Sheet, stations: pd.Categorical) -> tuple[Sheet, pd.Catego
         return None
     if start in sheet.used.get("time", "").split(" + "):
         return None
-    roles = ("start", "end", "start_time", "end_time", "condition", "deployment", "device")
+    roles = (
+        "start",
+        "end",
+        "start_time",
+        "end_time",
+        "condition",
+        "deployment",
+        "device",
+        "session",
+    )
     columns = sheet.table.columns
     names = [name for role in roles for name in sheet.candidates(role)[:1]]
     names += [name for name in columns if _PROBLEM.fullmatch(squash(name))]
@@ -178,9 +197,14 @@ def _from_dates(sheet: Sheet) -> Periods:
     table = sheet.table
     ends = {role: name for role in ("start", "end") if (name := sheet.find(role))}
     problems = {
-        found.groups(): name
+        (found[1] + found[3], "from" if found[2] else "to"): name
         for name in table.columns
         if (found := _PROBLEM.fullmatch(squash(name)))
+    }
+    problems = {
+        key: name
+        for key, name in problems.items()
+        if key[0].startswith("problem") or not table.is_filled(name) or sheet.profile(name).is_dated
     }
     sheet.used.update(ends | ({"problems": " + ".join(problems.values())} if problems else {}))
     stamps = _read_dates(sheet, [*ends.values(), *problems.values()])
@@ -305,3 +329,15 @@ def _from_log(sheet: Sheet, stations: pd.Categorical) -> Periods:
         )
     start, end = stamps[starts], stamps[ends]
     return Periods(sheet, starts, start, end, start, end, [])
+
+
+def from_shares(sheet: Sheet, shares: Floats, first: np.datetime64, length: float) -> Periods:
+    """Give each row the middle of each occasion, for the share of it that the station ran."""
+    rows, occasions = np.nonzero((shares > 0) & sheet.ledger.kept[:, None])
+    idle = (1 - shares[rows, occasions]) / 2
+    timed = np.zeros(len(rows), dtype=bool)
+    start, end, earliest, latest = (
+        Stamps(first + as_duration((occasions + part) * length), None, timed)
+        for part in (idle, 1 - idle, 0, 1)
+    )
+    return Periods(sheet, rows, start, end, earliest, latest, [])

@@ -12,6 +12,7 @@ from spatialinteract.io.cameras.stations import SAME_PLACE_METRES
 from spatialinteract.io.columns.aliases import ALIASES, key_of
 from spatialinteract.io.columns.values import to_names
 from spatialinteract.io.columns.words import alias_among_words
+from spatialinteract.io.joins import loosely
 from spatialinteract.io.ledger import repeated
 from spatialinteract.io.places.positions import rough_metres
 from spatialinteract.io.sheet import Sheet
@@ -70,13 +71,12 @@ def places_before_devices(sheet: Sheet, times: np.ndarray, tables: list[Sheet]) 
     """
     keys = list(keys_of(sheet, listing_stations=False))
     places = [key for key in keys if key.kind == "place"]
-    if not places or keys[0].kind != "device":
+    if not keys or keys[0].kind != "device":
         return keys
+    if not places:
+        return keys if tables else _folders_first(sheet, keys, times)
     device, place = keys[0], max(places, key=lambda key: len(key.names.categories))
-    rows = pd.DataFrame({"place": place.names, "device": device.names, "time": times}).dropna()
-    spans = (
-        rows.groupby(["place", "device"], observed=True)["time"].agg(["min", "max"]).reset_index()
-    )
+    spans = _spans(place, device, times)
     moved, shared = spans["device"].duplicated().any(), spans["place"].duplicated().any()
     listed = [
         (table, key)
@@ -108,6 +108,35 @@ def places_before_devices(sheet: Sheet, times: np.ndarray, tables: list[Sheet]) 
             f"apart, give {with_values(columns={'station': device.column})}."
         )
     return [place, *(key for key in keys if key is not place)]
+
+
+def _folders_first(sheet: Sheet, keys: list[Key], times: np.ndarray) -> list[Key]:
+    """Put folders before cameras, if cameras moved between them and few shared one at a time."""
+    device = keys[0]
+    folders = (key for key in keys if key_of(key.column) == "relativepath")
+    folder = next((key for key in folders if len(key.names.categories) > 1), None)
+    if folder is None or len(folder.names.categories) <= len(device.names.categories):
+        return keys
+    spans = _spans(folder, device, times)
+    at_once = [
+        spans.groupby(name, observed=True)[["min", "max"]].apply(_most_at_once).max()
+        for name in ("place", "device")
+    ]
+    cards = any(str(camera) in str(name) for name, camera in spans[["place", "device"]].to_numpy())
+    if cards or at_once[0] > _MOST_CAMERAS_AT_A_STATION or at_once[1] > 1:
+        return keys
+    sheet.note(
+        f"the cameras in {device.column!r} moved from folder to folder, so the folders were taken "
+        "as the stations. If they stayed in place, give "
+        f"{with_values(columns={'station': device.column})}."
+    )
+    return [folder, *(key for key in keys if key is not folder)]
+
+
+def _spans(place: Key, device: Key, times: np.ndarray) -> pd.DataFrame:
+    rows = pd.DataFrame({"place": place.names, "device": device.names, "time": times}).dropna()
+    grouped = rows.groupby(["place", "device"], observed=True)
+    return grouped["time"].agg(["min", "max"]).reset_index()
 
 
 def both(place: Key, device: Key) -> Key:
@@ -154,11 +183,6 @@ def renamed(names: pd.Categorical, new: dict) -> pd.Categorical:
     """Translate names; those that `new` lacks become missing."""
     translated = pd.Categorical([*(new.get(name) for name in names.categories), None])
     return pd.Categorical.from_codes(translated.codes[names.codes], dtype=translated.dtype)
-
-
-def loosely(name: str) -> str:
-    """Ignore the case, and the point that a spreadsheet may add to a number."""
-    return re.sub(r"^(\d+)\.0+$", r"\1", name.casefold())
 
 
 def _by_position(sheet: Sheet) -> Key:

@@ -10,10 +10,11 @@ from spatialinteract.core.arrays import Bools
 from spatialinteract.core.data.unidentified import is_unidentified
 from spatialinteract.core.errors import listing
 from spatialinteract.io.attributes import row_hashes
-from spatialinteract.io.columns.aliases import squash
+from spatialinteract.io.columns.aliases import KNOWN, key_of, squash
 from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.values import is_among, to_names
 from spatialinteract.io.sheet import Sheet
+from spatialinteract.io.times.stamps import as_duration, read_stamps
 
 _PEOPLE = (
     "(staff|crew|team|field|camera|trapper|research(er)?|technician|worker|personnel|biologist"
@@ -39,6 +40,10 @@ _NOT_ANIMALS = {
 # As in 'Human-Hunter' and 'Homo sapiens (resident)'.
 _KIND_OF_HUMAN = re.compile(r"(humans?|homo|people|person|staff)(?![a-z])|.*homo.sapiens", re.I)
 _CODES = ("CAR", "MAN", "END")  # in capitals, these are as likely the codes of species
+_LATIN = re.compile(
+    r"[A-Za-z][a-z]+(us|a|is|es|um|o|on|or|x|s)[ _][a-z]+(us|a|is|es|um|i|ae|o|or|x|ns)"
+)
+_TIMER = ("timelapse", "lapse", "tl", "t", "timer", "timed", "interval", "scheduled")
 _LONGEST_PLAIN_LABEL = 60
 _OVERRULED = "machine's label that a person reviewed"
 
@@ -113,3 +118,48 @@ def _why_no_animal(label: str) -> str | None:
     if _KIND_OF_HUMAN.match(label):
         return "human"
     return "not identified" if is_unidentified(label) else None
+
+
+def latin_names(sheet: Sheet) -> str | None:
+    """Find the one column, whatever its heading, that holds mostly scientific names."""
+    found = [
+        name
+        for name in filter(sheet.table.is_filled, sheet.table.columns)
+        if key_of(name) not in KNOWN and sheet.profile(name).share(_LATIN.fullmatch) > 0.6
+    ]
+    return found[0] if len(found) == 1 else None
+
+
+def drop_time_lapse(sheet: Sheet, media: list[Sheet]) -> None:
+    """Drop the pictures that a timer took, as the records or a table of `media` mark them.
+
+    They show what stood in view, at a rate that has nothing to do with how often animals pass.
+    """
+    timed = _is_time_lapse(sheet)
+    if (timed & sheet.ledger.kept).any():
+        sheet.used["trigger"] = str(sheet.find("trigger"))
+    for table in media:
+        lapse = _is_time_lapse(table)
+        for roles in (["media"], ["deployment", "time"]) if lapse.any() else ():
+            if all(part.find(role) for part in (sheet, table) for role in roles):
+                own, theirs = (_picture_keys(part, roles) for part in (sheet, table))
+                timed |= own.isin(theirs[lapse].difference(theirs[~lapse]))
+    sheet.ledger.drop(timed, "time-lapse picture")
+
+
+def _is_time_lapse(sheet: Sheet) -> Bools:
+    name = sheet.find("trigger")
+    return (
+        is_among(sheet.table.columns[name], _TIMER)
+        if name
+        else np.zeros(len(sheet.table), dtype=bool)
+    )
+
+
+def _picture_keys(sheet: Sheet, roles: list[str]) -> pd.Index:
+    names = [str(sheet.find(role)) for role in roles]
+    keys = pd.Series(to_names(sheet.table.columns[names[0]])).astype("string")
+    for read in read_stamps(sheet.table, names[1:], sheet.reading.dayfirst).values():
+        offset = np.zeros(len(keys)) if read.offset is None else np.nan_to_num(read.offset)
+        keys += (read.clock - as_duration(offset)).astype(str)
+    return pd.Index(keys.fillna(sheet.table.name))

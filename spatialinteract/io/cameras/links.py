@@ -1,5 +1,7 @@
 """Linking records to stations, by the columns whose values match."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,6 @@ from spatialinteract.io.cameras.keys import (
     both,
     is_spread_out,
     keys_of,
-    loosely,
     matching_columns,
     places_before_devices,
     renamed,
@@ -20,9 +21,11 @@ from spatialinteract.io.cameras.records import Records
 from spatialinteract.io.columns.aliases import key_of
 from spatialinteract.io.columns.values import to_names
 from spatialinteract.io.guesses import ask_for
+from spatialinteract.io.joins import loosely
 from spatialinteract.io.sheet import Sheet, some_of
 
 _Names = list[pd.Categorical]
+_OPAQUE = re.compile(r"[0-9a-f]{4,}(-[0-9a-f]{4,}){2,}", re.IGNORECASE)
 
 
 def link_stations(records: list[Records], places: list[Sheet]) -> tuple[_Names, _Names]:
@@ -33,6 +36,21 @@ def link_stations(records: list[Records], places: list[Sheet]) -> tuple[_Names, 
     sheets = [part.sheet for part in records]
     if _go_by_deployment(sheets, places):
         return _link_by_deployment(sheets, places)
+    exported = [sheet for sheet in sheets if sheet.table.format in BY_DEPLOYMENT]
+    if exported and _go_by_deployment(exported, places):  # beside another program's export
+        seen, named = _link_by_deployment(exported, places)
+        keys = [
+            Key(sheet.used["station"], names, "place")
+            for sheet, names in zip(places, named, strict=True)
+        ]
+        known = {name for names in named for name in names.categories}
+        for sheet in (sheet for sheet in sheets if sheet not in exported):
+            own = _best_key(sheet, list(keys_of(sheet, listing_stations=False)), keys, False).names
+            seen.insert(
+                sheets.index(sheet),
+                _translate(sheet, own, _spellings(own, known), "station", places),
+            )
+        return seen, named
     offered = [_offered(sheet) for sheet in places]
     chosen = [_records_key(part, places, offered) for part in records]
     listed = [
@@ -192,7 +210,19 @@ def _stations_of_deployments(sheet: Sheet) -> list[Key]:
         count = len(_deployments(sheet).names.categories)
         keys = [key for key in keys if key.kind == "deployment" or not is_spread_out(sheet, key)]
         keys = [key for key in keys if key.kind != "device" or len(key.names.categories) < count]
-    return sorted(keys, key=lambda key: key.kind != "place")
+    keys.sort(key=lambda key: key.kind != "place")
+    if [key.kind for key in keys[:2]] == ["place", "place"] and _is_name_of(keys[1], keys[0]):
+        keys[:2] = keys[1], keys[0]
+    return keys
+
+
+def _is_name_of(name: Key, code: Key) -> bool:
+    """Tell whether each of a database's own identifiers, such as 9e00-c0de-410f, has a name."""
+    pairs = (
+        pd.DataFrame({"name": name.names, "code": code.names}).dropna(how="all").drop_duplicates()
+    )
+    opaque = all(_OPAQUE.fullmatch(text) for text in code.names.categories)
+    return opaque and (pairs.nunique() == len(pairs)).all()
 
 
 def _translate(

@@ -3,6 +3,7 @@
 import datetime as dt
 import re
 from functools import partial
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -12,47 +13,57 @@ from spatialinteract.core.errors import InputError, counted, listing, with_value
 from spatialinteract.io.cameras.clocks import on_axis
 from spatialinteract.io.cameras.effort import (
     Periods,
-    has_effort,
     own_effort,
     read_downtime,
     read_periods,
 )
-from spatialinteract.io.cameras.keys import loosely
-from spatialinteract.io.cameras.occasions import occasion_column, periods_by_occasion
+from spatialinteract.io.cameras.records import Records
+from spatialinteract.io.cameras.undated import has_undated_effort, read_undated
 from spatialinteract.io.columns.aliases import squash
 from spatialinteract.io.columns.values import map_distinct, to_names
 from spatialinteract.io.guesses import likeliest
+from spatialinteract.io.joins import loosely
 from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
 
 # Columns that go with the records for a while, under names that no input column has.
-RUN, VIEW = "\0run", "\0view"
+RUN = "\0run"
+VIEW = "\0view"
 _IN_VIEW, _OUT_OF_VIEW, _LAST_IN_VIEW = 0, 1, 2
+_MATRICES = {"usage", "days"}
 _LONGEST_LIKELY_GAP = pd.Timedelta(days=365)
 
 _Named = list[tuple[Sheet, pd.Categorical]]
 _Periods = list[tuple[Periods, pd.Categorical]]
 
 
-def find_periods(records: _Named, places: _Named) -> _Periods:
+def find_periods(records: list[tuple[Records, pd.Categorical]], places: _Named) -> _Periods:
     """Read the periods in the station tables or, failing that, in the records' own table."""
-    captures = [sheet for sheet, _ in records if occasion_column(sheet)]
-    timed = all("time" in sheet.used for sheet in captures)
-    if captures and not (timed and any(has_effort(sheet) for sheet, _ in places)):
-        return [(periods_by_occasion(sheet, captures), names) for sheet, names in places[:1]]
+    tables = [(part.sheet, names) for part, names in records]
 
     def names_dates(tables: _Named) -> bool:
         return any(sheet.named(role) for sheet, _ in tables for role in ("start", "end"))
 
     periods = []
-    if names_dates(places) or not names_dates(records):
+    if names_dates(places) or not names_dates(tables):
         periods = [
             (found, names) for sheet, names in places if (found := read_periods(sheet, names))
         ]
     if periods:
         return periods
-    own = filter(None, (own_effort(sheet, names) for sheet, names in records))
-    return [(found, names) for sheet, names in own if (found := read_periods(sheet, names))]
+    own = filter(None, (own_effort(sheet, names) for sheet, names in tables))
+    periods = [(found, names) for sheet, names in own if (found := read_periods(sheet, names))]
+    undated = [pair for pair in places + tables if has_undated_effort(pair[0])]
+    if periods or not undated:
+        return periods
+    seen = pd.concat(
+        pd.DataFrame({"station": np.asarray(names, object), "time": part.stamps.clock})[
+            part.sheet.ledger.kept
+        ]
+        for part, names in records
+    )
+    tried = (read_undated(sheet, names, seen) for sheet, names in undated if len(seen))
+    return list(islice(filter(None, tried), 1))
 
 
 def marks_of_effort(sheet: Sheet) -> dict[str, pd.Categorical | np.ndarray]:
@@ -88,7 +99,12 @@ def effort_of(
     """Give the stations' operating periods; records close those that are left open."""
     frames = [found.by_station(names, partial(on_axis, zone=zone)) for found, names in periods]
     _warn_of_shared_effort(frames, [found.sheet.table.name for found, _ in periods], reading)
-    unlisted = stations[~stations.isin({name for frame in frames for name in frame["station"]})]
+    listed = {name for frame in frames for name in frame["station"]}
+    # A row of zeros in a matrix of effort is a station that never ran.
+    listed.update(
+        *(names.categories for found, names in periods if found.sheet.used.keys() & _MATRICES)
+    )
+    unlisted = stations[~stations.isin(listed)]
     frames.append(_spans_of_records(rows, unlisted))
     running = pd.concat([frame for frame in frames if len(frame)] or frames, ignore_index=True)
     unsure = running[["start", "end"]].isna().any(axis=1) & ~running["failed"]
@@ -115,7 +131,22 @@ def effort_of(
         [*stops, *hidden.get(station, ())]
         for station, stops in zip(running["station"], running["stops"], strict=True)
     ]
-    return merge_intervals(without_stops(fit_to_records(running, rows)))
+    return _by_session(fit_to_records(running, rows))
+
+
+def _by_session(periods: pd.DataFrame) -> pd.DataFrame:
+    """Join each station's periods, but not those of different sessions."""
+    sessions = periods.get("session", pd.Series([None]))
+    if sessions.isna().any() or sessions.nunique() < 2:
+        return merge_intervals(without_stops(periods))
+    parts = [
+        merge_intervals(without_stops(own)).assign(session=name)
+        for name, own in periods.groupby("session")
+    ]
+    effort = pd.concat(parts).sort_values(["station", "start", "end"], ignore_index=True)
+    reach = effort.groupby("station")["end"].cummax().groupby(effort["station"]).shift()
+    effort["start"] = effort["start"].mask(effort["start"] < reach, reach)
+    return effort[effort["start"] <= effort["end"]].reset_index(drop=True)
 
 
 def warn_of_no_effort(sheets: list[Sheet], reading: Reading) -> None:
@@ -163,17 +194,20 @@ def _add_downtime(running: pd.DataFrame, sheet: Sheet, zone: dt.tzinfo | None) -
     """Add each breakdown to the stops of the deployment, camera or station that it names."""
     sheet.require_rows()
     sheet.strict = True
-    first, last = (pd.DatetimeIndex(on_axis(stamps, zone)) for stamps in read_downtime(sheet))
+    down = [
+        [pd.DatetimeIndex(on_axis(side, zone)) for side in pair] for pair in read_downtime(sheet)
+    ]
     name, given, known = _downtime_key(running, sheet)
     if (unknown := ~given.isin(known.dropna()).to_numpy() & sheet.ledger.kept).any():
         raise InputError(
             f"In '{sheet.table.name}', {sheet.table.cite(name, unknown)} is no station, deployment "
             "or camera of this survey. Correct it, or remove that row."
         )
-    sheet.ledger.drop(first.isna() & last.isna(), "no time")
+    dated = [first.notna() | last.notna() for first, last in down]
+    sheet.ledger.drop(~np.any(dated, axis=0), "no time")
     for row in np.flatnonzero(sheet.ledger.kept):
         for stops in running.loc[known == given[row], "stops"]:
-            stops.append((first[row], last[row]))
+            stops += [(a[row], b[row]) for (a, b), has in zip(down, dated, strict=True) if has[row]]
 
 
 def _downtime_key(running: pd.DataFrame, sheet: Sheet) -> tuple[str, pd.Series, pd.Series]:

@@ -3,18 +3,26 @@
 from __future__ import annotations
 
 import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from os import PathLike
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from spatialinteract.core.data.dropped import NOT_INDEPENDENT, describe_dropped, dropped_warnings
+from spatialinteract.core.data.dropped import (
+    NOT_INDEPENDENT,
+    OTHER_SESSION,
+    describe_dropped,
+    dropped_warnings,
+)
 from spatialinteract.core.data.effort import in_effort
 from spatialinteract.core.data.subset import Moment, Names, Subset
 from spatialinteract.core.data.survey import Survey, select_from
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import InputError, counted, listing
+from spatialinteract.core.files import TablePath
 from spatialinteract.core.geo.crs import CrsLike, describe_crs
 from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.result import announce
@@ -22,9 +30,19 @@ from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.core.visits import starts_visit
 from spatialinteract.io.attributes import join_columns, plain_text, row_hashes, take_attributes
 from spatialinteract.io.cameras import operation
-from spatialinteract.io.cameras.clocks import survey_zone, time_and_clock
+from spatialinteract.io.cameras.clocks import (
+    on_axis,
+    parse_clocks,
+    set_clocks_right,
+    survey_zone,
+    time_and_clock,
+)
+from spatialinteract.io.cameras.effort import Periods, has_effort
 from spatialinteract.io.cameras.keys import keys_of
+from spatialinteract.io.cameras.labels import drop_time_lapse
 from spatialinteract.io.cameras.links import link_stations
+from spatialinteract.io.cameras.occasions import occasion_column
+from spatialinteract.io.cameras.outcomes import lost_stations, warn_of_overlap, without_copies
 from spatialinteract.io.cameras.records import (
     Records,
     event_keys,
@@ -32,24 +50,51 @@ from spatialinteract.io.cameras.records import (
     read_records,
     warn_of_bare_dates,
 )
+from spatialinteract.io.cameras.sessions import (
+    Occasions,
+    lay_out,
+    part_namesakes,
+    rows_by_session,
+    with_sessions,
+)
 from spatialinteract.io.cameras.stations import (
+    drop_empty_rows,
     locate_stations,
     station_table,
     warn_of_faults,
     warn_of_unread_coordinates,
+    with_side_tables,
 )
 from spatialinteract.io.cameras.tables import find_tables, set_aside_images
+from spatialinteract.io.cameras.unread import warn_of_unread
+from spatialinteract.io.columns.aliases import ALIASES, key_of
 from spatialinteract.io.formats.opening import Source
 from spatialinteract.io.guesses import ask_for
+from spatialinteract.io.joins import open_side
 from spatialinteract.io.ledger import Ledger
 from spatialinteract.io.places.positions import has_position
 from spatialinteract.io.reading import Reading, warn_of_lookalikes
 from spatialinteract.io.sheet import Sheet
+from spatialinteract.io.times.stamps import Stamps
 
 _OWN_COLUMNS = ("station", "species", "individual", "time", "clock")
 _EVENTS = ("\0event", "\0shared event")  # names that no input column has
-_DERIVED = (_EVENTS[1], operation.RUN, operation.VIEW)
+_SESSION = "\0session"
+_DERIVED = (_EVENTS[1], _SESSION, operation.RUN, operation.VIEW)
 _LONGEST_SHARED_EVENT = pd.Timedelta(hours=1)  # event numbers may start again in each deployment
+
+
+class _Asked(NamedTuple):
+    """The options that name further tables, or say what to make of the records."""
+
+    stations: Source | None
+    downtime: Source | None
+    covariates: Source | None
+    animals: Source | None
+    clocks: dict[str, pd.DateOffset]
+    layer: str | None
+    to_crs: Any
+    keep_time_lapse: bool
 
 
 def read_cameras(
@@ -57,6 +102,9 @@ def read_cameras(
     *,
     stations: Source | None = None,
     downtime: Source | None = None,
+    station_tables: Sequence[TablePath] | None = None,
+    animals: Source | None = None,
+    clocks: Mapping[str, str] | None = None,
     crs: CrsLike = None,
     to_crs: CrsLike = None,
     columns: Mapping[str, str] | None = None,
@@ -74,7 +122,9 @@ def read_cameras(
     start: Moment = None,
     end: Moment = None,
     within: PolygonsLike | None = None,
+    session: str | None = None,
     independence: Duration | None = None,
+    keep_time_lapse: bool = False,
 ) -> Survey:
     """Read a camera-trap survey: Camtrap DP, Wildlife Insights, camtrapR, secr and others.
 
@@ -92,10 +142,18 @@ def read_cameras(
     downtime
         A table of breakdowns, which do not count as effort: the station, deployment or camera,
         a start and an end.
+    station_tables
+        Tables of covariates, with a row for each station. Those in the folder are found.
+    animals
+        A table with a row for each identified animal. Its columns, such as sex, are added to
+        the detections.
+    clocks
+        What to add to the times of a station whose clock was wrong, such as Cedar=+1y or A3=-12h.
     columns
         Column names by role, where they are not recognised: ``station``, ``species``,
         ``individual``, ``time``, ``date``, ``start``, ``end``, ``lon``, ``lat``, ``x``, ``y``,
-        ``deployment``, ``condition``. The name ``none`` gives the role to no column.
+        ``deployment``, ``condition``, ``session``, ``total``, ``count``.
+        The name ``none`` gives the role to no column.
     species_columns
         The columns that each count one species, such as ``"Coyote,Raccoon"``, in a table that
         has no column of species. In Python it may also be a list.
@@ -108,14 +166,19 @@ def read_cameras(
     species
         Keep only the detections of these species. Effort stays as it is.
     start
-        Keep only detections and effort from this date or time on, such as 2024-03-01.
+        Keep only detections and effort from this date or time on, such as 2024-03-01. Where
+        nights or occasions are numbered, it is the date of the first.
     end
         Keep only detections and effort up to this time, or to the end of this date.
     within
         Keep only the stations inside these polygons.
+    session
+        Keep only this session.
     independence
         Drop a record that follows one of the same station, species and individual by less
-        than this, such as ``"30min"``.
+        than this, such as ``"30min"``. The record that stays takes the visit's largest count.
+    keep_time_lapse
+        Keep the pictures that a timer took, which are otherwise left out.
 
     Returns
     -------
@@ -145,20 +208,36 @@ def read_cameras(
         header=header,
         separator=separator,
         encoding=encoding,
+        start=start,
+        session=session,
     )
     selection = Subset(individuals, species, start, end, within)
     gap = None if independence is None else to_seconds(independence, "the independence gap")
-    read = partial(_read_source, source, stations, downtime, layer, to_crs)
-    whole, ledger, others = reading.asking_once(read)
+    covariates = (
+        [station_tables]
+        if isinstance(station_tables, str | PathLike | pd.DataFrame)
+        else station_tables
+    )
+    asked = _Asked(
+        stations,
+        downtime,
+        covariates or None,
+        animals,
+        parse_clocks(clocks),
+        layer,
+        to_crs,
+        keep_time_lapse,
+    )
+    whole, ledger, others = reading.asking_once(partial(_read_source, source, asked))
     reading.check_options_applied()
+    if reading.session is not None:
+        whole = _in_session(whole, reading.session, ledger)
     survey, left_out = select_from(whole, selection, reading.zone, reading.note)
     for reason, rows in left_out:
         ledger.drop(rows, reason)
     detections = survey.detections
     if gap is not None:
-        in_burst = ~starts_visit(detections, gap)
-        ledger.drop(detections.index[in_burst].to_numpy(), NOT_INDEPENDENT)
-        detections = detections[~in_burst]
+        detections = _thinned(survey, gap, ledger, reading)
     dropped = Ledger.joined([ledger, *others]).dropped()
     rows_read = len(dropped) + len(detections)
     if detections.empty:
@@ -174,14 +253,13 @@ def read_cameras(
         "rows_read": rows_read,
         **selection.settings(),
         "independence_s": gap,
+        **({"session": reading.session} if reading.session else {}),
+        **({"clocks": dict(clocks)} if clocks else {}),
     }
     return announce(
-        Survey(
-            stations=survey.stations,
-            effort=survey.effort,
+        replace(
+            survey,
             detections=detections.reset_index(drop=True),
-            crs=survey.crs,
-            effort_known=survey.effort_known,
             dropped=dropped,
             settings=settings,
             warnings=(*dropped_warnings(dropped, rows_read), *reading.warnings()),
@@ -189,51 +267,99 @@ def read_cameras(
     )
 
 
+def _in_session(survey: Survey, session: str, ledger: Ledger) -> Survey:
+    effort, detections = survey.effort, survey.detections
+    known = sorted(
+        set(effort.get("session", detections.get("session", pd.Series())).dropna().astype(str))
+    )
+    if session not in known or ("session" not in effort and known[1:]):
+        found = (
+            f"The sessions are {listing(known, 30)}" if known else "No column names the sessions"
+        )
+        raise InputError(
+            f"The effort of session {session!r} is not known. {found}. Correct `session=`, or give "
+            "the station table a column 'session'."
+        )
+    if "session" not in effort:
+        return survey
+    own = detections["session"] == session
+    ledger.drop(detections.index[~own].to_numpy(), OTHER_SESSION)
+    effort = effort[effort["session"] == session]
+    stations = survey.stations[survey.stations["station"].isin(effort["station"])]
+    return replace(survey, stations=stations, effort=effort, detections=detections[own])
+
+
+def _thinned(survey: Survey, gap: float, ledger: Ledger, reading: Reading) -> pd.DataFrame:
+    """Keep each visit's first record, with the most animals that any of its records shows."""
+    detections = survey.detections
+    first = starts_visit(detections, gap)
+    ledger.drop(detections.index[~first].to_numpy(), NOT_INDEPENDENT)
+    if survey.occasion_s and not first.all():
+        reading.note(
+            f"`independence=` dropped {counted(int((~first).sum()), 'capture')} that only share an "
+            "occasion, and need be no burst. Leave it out, unless one capture an occasion is meant."
+        )
+    keys = [detections[name] for name in ("station", "species", "individual")]
+    visit = pd.Series(first, detections.index).groupby(keys, dropna=False).cumsum()
+    for name in detections.select_dtypes("number"):
+        if name == reading.columns.get("count", name if key_of(name) in ALIASES["count"] else None):
+            most = detections[name].groupby([*keys, visit], dropna=False).transform("max")
+            detections = detections.assign(**{name: most})
+    return detections[first]
+
+
 def _read_source(
-    source: Source,
-    stations: Source | None,
-    downtime: Source | None,
-    layer: str | None,
-    to_crs: Any,
-    reading: Reading,
+    source: Source, asked: _Asked, reading: Reading
 ) -> tuple[Survey, Ledger, list[Ledger]]:
     """Give the whole survey, the ledger of its records, and those of the other tables."""
-    tables = [] if downtime is None else reading.sources.side_tables(downtime)
-    if downtime is not None and not tables:
-        raise reading.nothing_usable("breakdowns")
-    breakdowns = [Sheet(table, reading) for table in tables]
-    records, places = find_tables(source, stations, layer, breakdowns, reading)
-    set_aside = set_aside_images(records)
-    records = [sheet for sheet in records if sheet not in set_aside]
-    for sheet in records:
+    breakdowns = open_side(asked.downtime, reading, "breakdowns")
+    side = {
+        "station": open_side(asked.covariates, reading, "covariates"),
+        "individual": open_side(asked.animals, reading, "animals"),
+    }
+    spent = [*breakdowns, *side["station"], *side["individual"]]
+    sheets, places, others, covariates = find_tables(
+        source, asked.stations, asked.layer, spent, reading
+    )
+    side["station"] += covariates
+    set_aside = set_aside_images(sheets)
+    records = []
+    for sheet in (sheet for sheet in sheets if sheet not in set_aside):
         unplaced = not places and not any(keys_of(sheet, listing_stations=False))
         if roles := open_roles(sheet) + ["station"] * unplaced:
             raise ask_for(sheet, *roles)
-    survey, ledger = _read_survey(records, places, breakdowns, to_crs, reading)
-    return survey, ledger, [sheet.ledger for sheet in set_aside + places + breakdowns]
+        records.append(read_records(sheet))
+        if not asked.keep_time_lapse:
+            drop_time_lapse(sheet, [other for other in others if other.candidates("trigger")])
+    records = without_copies(records, reading)
+    survey, ledger = _read_survey(records, places, breakdowns, asked, reading)
+    survey, unused = with_side_tables(survey, side, others)
+    warn_of_unread(unused, reading)
+    left_out = [sheet for sheet in sheets if sheet not in [part.sheet for part in records]]
+    return survey, ledger, [sheet.ledger for sheet in left_out + places + breakdowns]
 
 
 def _read_survey(
-    record_sheets: list[Sheet],
+    records: list[Records],
     station_sheets: list[Sheet],
     breakdowns: list[Sheet],
-    to_crs: Any,
+    asked: _Asked,
     reading: Reading,
 ) -> tuple[Survey, Ledger]:
     """Read everything. Detections are indexed by their place in the ledger of records."""
-    records = [read_records(sheet) for sheet in record_sheets]
+    record_sheets = [part.sheet for part in records]
     warn_of_bare_dates(records)
-    seen, listed = link_stations(records, station_sheets)
-    seen_in = list(zip(record_sheets, seen, strict=True))
-    listed_in = list(zip(station_sheets, listed, strict=True))
-    for sheet, names in seen_in + listed_in:
-        sheet.ledger.drop(names.isna(), "no station")
-        warn_of_faults(sheet, names, reading)
-    periods = operation.find_periods(seen_in, listed_in)
+    seen, listed_in, periods, occasions = _stations_and_periods(
+        records, station_sheets, asked, reading
+    )
     if not periods:
         operation.warn_of_no_effort(station_sheets + record_sheets, reading)
-    located = listed_in if any(map(has_position, station_sheets)) else seen_in
-    places, crs = locate_stations(located, to_crs, reading)
+    located = (
+        listed_in
+        if any(map(has_position, station_sheets))
+        else list(zip(record_sheets, seen, strict=True))
+    )
+    places, crs = locate_stations(located, asked.to_crs, reading)
     if crs is None:
         warn_of_unread_coordinates(station_sheets)
     zone = survey_zone(records, seen, periods, reading)
@@ -247,17 +373,70 @@ def _read_survey(
     ):
         reading.accept(sheet)
     stations = station_table(listed_in, names, places, reading)
-    outside = rows.index[~in_effort(rows, effort)].to_numpy()
-    ledger.drop(outside, "outside the station's operating period")
+    lost = lost_stations(rows, ledger.kept[rows.index], effort, reading)
+    ledger.drop(
+        rows.index[~in_effort(rows, effort)].to_numpy(), "outside the station's operating period"
+    )
     rows = _one_per_event(rows[ledger.kept[rows.index]], ledger)
+    if "session" in effort or rows[_SESSION].nunique() > 1 or reading.session:
+        rows, effort = with_sessions(rows.assign(session=rows[_SESSION]), effort)
     rows = rows.drop(columns=[_EVENTS[0], *_DERIVED])
-    _warn_of_overlap(rows, record_sheets, reading)
+    warn_of_overlap(rows, record_sheets, reading)
+    by_occasion = None if occasions is None else occasions.covariates
     if zone is not None:
         rows, effort = _marked_utc(rows, "time"), _marked_utc(effort, "start", "end")
+    if zone is not None and by_occasion is not None:
+        placed = {
+            n: on_axis(Stamps(by_occasion[n].to_numpy(), None, np.zeros(0, bool)), zone)
+            for n in ("start", "end")
+        }
+        by_occasion = _marked_utc(by_occasion.assign(**placed), *placed)
+    stations, effort = (
+        table[~table["station"].isin(lost)].reset_index(drop=True) for table in (stations, effort)
+    )
+    numbered = "occasion" in record_sheets[0].used
     survey = Survey(
-        stations=stations, effort=effort, detections=rows, crs=crs, effort_known=bool(periods)
+        stations=stations,
+        effort=effort,
+        detections=rows,
+        crs=crs,
+        effort_known=bool(periods),
+        occasion_s=occasions.seconds if occasions and numbered else None,
+        occasion_covariates=by_occasion,
     )
     return survey, ledger
+
+
+def _stations_and_periods(
+    records: list[Records], sheets: list[Sheet], asked: _Asked, reading: Reading
+) -> tuple[
+    list[pd.Categorical],
+    list[tuple[Sheet, pd.Categorical]],
+    list[tuple[Periods, pd.Categorical]],
+    Occasions | None,
+]:
+    """Give the records' stations, those of each station table, and when they ran."""
+    seen, listed = link_stations(records, sheets)
+    set_clocks_right(records, seen, asked.clocks)
+    places = list(zip(sheets, listed, strict=True))
+    for sheet, names in [*zip((part.sheet for part in records), seen, strict=True), *places]:
+        sheet.ledger.drop(names.isna(), "no station")
+        warn_of_faults(sheet, names, reading)
+    for sheet, names in places:
+        drop_empty_rows(sheet, names, seen)
+    captures = [part for part in records if occasion_column(part.sheet)]
+    timed = all("time" in part.sheet.used for part in captures)
+    if not captures or (timed and any(map(has_effort, sheets))):
+        return (
+            seen,
+            places,
+            operation.find_periods(list(zip(records, seen, strict=True)), places),
+            None,
+        )
+    rows = rows_by_session(records, seen, places)
+    seen, places = part_namesakes(records, seen, places, rows)
+    occasions = lay_out(records, places, rows, reading)
+    return seen, places, occasions.periods, occasions
 
 
 def _sorted_rows(
@@ -268,7 +447,7 @@ def _sorted_rows(
     for part, stations in zip(records, seen, strict=True):
         own = (stations, part.species, part.individuals, *time_and_clock(part, zone))
         columns = dict(zip((*_OWN_COLUMNS, *_EVENTS), (*own, *event_keys(part)), strict=True))
-        columns |= operation.marks_of_effort(part.sheet)
+        columns |= operation.marks_of_effort(part.sheet) | {_SESSION: part.sessions}
         reading.accept(part.sheet)
         parts.append(columns | take_attributes(part.sheet, _OWN_COLUMNS))
     columns = join_columns(parts, [len(stations) for stations in seen])
@@ -289,20 +468,6 @@ def _one_per_event(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     again |= rows.index.isin(first.index[times.diff() <= _LONGEST_SHARED_EVENT])
     ledger.drop(rows.index[again].to_numpy(), "same event and species as another row")
     return rows[~again]
-
-
-def _warn_of_overlap(rows: pd.DataFrame, sheets: list[Sheet], reading: Reading) -> None:
-    """Warn where two tables hold the same records, as a copy or a thinned version would."""
-    ends = np.cumsum([len(sheet.table) for sheet in sheets])
-    keys = rows[["station", "species", "time"]].assign(table=ends.searchsorted(rows.index, "right"))
-    keys = keys.drop_duplicates()
-    shared = keys.loc[keys.duplicated(["station", "species", "time"], keep=False), "table"]
-    if len(shared):
-        names = listing(sheets[place].table.name for place in sorted(shared.unique()))
-        reading.note(
-            f"{names} hold some of the same records, which now count more than once. If one is "
-            "a copy, give only the other, with `stations=` for the station table."
-        )
 
 
 def _marked_utc(table: pd.DataFrame, *names: str) -> pd.DataFrame:

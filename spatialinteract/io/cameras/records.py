@@ -10,8 +10,9 @@ from spatialinteract.core.data.effort import in_effort, merge_intervals
 from spatialinteract.core.data.unidentified import is_unidentified
 from spatialinteract.core.errors import counted
 from spatialinteract.io.attributes import row_hashes
+from spatialinteract.io.cameras.grids import HISTORY
 from spatialinteract.io.cameras.keys import BY_DEPLOYMENT
-from spatialinteract.io.cameras.labels import drop_non_animals, drop_outvoted
+from spatialinteract.io.cameras.labels import drop_non_animals, drop_outvoted, latin_names
 from spatialinteract.io.cameras.occasions import read_occasions
 from spatialinteract.io.cameras.tables import event_start, is_timed
 from spatialinteract.io.columns.aliases import key_of, squash
@@ -31,6 +32,7 @@ class Records:
     sheet: Sheet
     species: pd.Categorical
     individuals: pd.Categorical
+    sessions: pd.Categorical
     stamps: Stamps
 
 
@@ -55,15 +57,17 @@ def read_records(sheet: Sheet) -> Records:
     _drop_media_level(sheet)
     sheet.ledger.drop(sheet.flagged("deleted"), "flagged for deletion")
     sheet.ledger.drop(sheet.flagged("junk"), "marked as junk")
-    drop_non_animals(sheet, species)
+    if sheet.table.format != HISTORY:  # whatever has a history was meant to be studied
+        drop_non_animals(sheet, species)
     sheet.examples["species"] = some_of(species[sheet.ledger.kept].remove_unused_categories())
+    sessions = _read_sessions(sheet)
     start = event_start(sheet)
     if not (start or has_time(sheet)):
-        return Records(sheet, species, individuals, read_occasions(sheet))
+        return Records(sheet, species, individuals, sessions, read_occasions(sheet))
     stamps = read_times(sheet, start)
     _adopt_own_clock(sheet, stamps)
     warn_of_future(sheet, stamps)
-    return Records(sheet, species, individuals, stamps)
+    return Records(sheet, species, individuals, sessions, stamps)
 
 
 def warn_of_bare_dates(records: list[Records]) -> None:
@@ -100,6 +104,22 @@ def event_keys(records: Records) -> tuple[np.ndarray, np.ndarray]:
         keys = np.where(sheet.filled(event), row_hashes([deployments, events], everything), keys)
         shared = np.where(sheet.filled(event), row_hashes([events], everything), shared)
     return keys, shared
+
+
+def _read_sessions(sheet: Sheet) -> pd.Categorical:
+    name = sheet.find("session")
+    if name is None:
+        return pd.Categorical.from_codes(
+            np.full(len(sheet.table), -1, np.int8), pd.Index([], dtype=str)
+        )
+    sessions = to_names(sheet.table.columns[name]).copy()
+    sessions[sheet.table.furniture] = np.nan
+    sessions = sessions.remove_unused_categories()
+    if len(sessions.categories) > 1 or sheet.named("session"):
+        sheet.used["session"], sheet.examples["session"] = name, some_of(sessions)
+        if sheet.find("occasion") and not has_time(sheet):
+            sheet.ledger.drop(sessions.isna(), "no session")
+    return sessions
 
 
 def _read_individuals(sheet: Sheet) -> pd.Categorical:
@@ -147,7 +167,7 @@ def _species_column(sheet: Sheet) -> str | None:
         return None
     unnamed = [] if sheet.named("individual") else sheet.candidates("individual", by_words=False)
     seen = (n for n in unnamed if squash(n) == "animal" and not sheet.profile(n).is_flag)
-    return sheet.find("species") or next(seen, None)
+    return sheet.find("species") or next(seen, None) or latin_names(sheet)
 
 
 def _has_genus(sheet: Sheet) -> bool:

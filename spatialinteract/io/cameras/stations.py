@@ -1,16 +1,21 @@
 """Where each station is, and what else its table says of it."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyproj import CRS
 
+from spatialinteract.core.data.survey import Survey
 from spatialinteract.core.errors import counted, listing, with_values
 from spatialinteract.io.attributes import plain_text, take_attributes
+from spatialinteract.io.cameras.grids import grids_of
 from spatialinteract.io.columns.numbers import read_numbers
+from spatialinteract.io.formats.opening import SIDE_TABLE
 from spatialinteract.io.guesses import likeliest
+from spatialinteract.io.joins import columns_by_name, find_link, lists_each_once, required_link
 from spatialinteract.io.places import positions
 from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
@@ -18,6 +23,7 @@ from spatialinteract.io.sheet import Sheet
 SAME_PLACE_METRES = 100
 _BLURRED_METRES = 100
 _DEGREE_METRES = 111_000
+_THINGS = {"station": "stations", "individual": "animals", "session": "sessions"}
 
 
 def locate_stations(
@@ -115,3 +121,53 @@ def station_table(
             f"Coordinates are missing for {counted(len(unplaced), 'station')}: {listing(unplaced)}."
         )
     return table.reset_index()
+
+
+def drop_empty_rows(sheet: Sheet, stations: pd.Categorical, seen: list[pd.Categorical]) -> None:
+    """Drop the rows that hold only a name, among full rows, if they have no records."""
+    filled = sum(sheet.filled(name).astype(int) for name in sheet.table.columns)
+    recorded = stations.isin({name for names in seen for name in names.dropna().unique()})
+    empty = (filled == 1) & ~recorded & sheet.ledger.kept & (np.median(filled) > 3)
+    if empty.any():
+        sheet.note(f"the rows of {listing(stations[empty])} say nothing more, and were not used.")
+        sheet.ledger.drop(empty, "empty row")
+
+
+def with_side_tables(
+    survey: Survey, asked: dict[str, list[Sheet]], others: list[Sheet]
+) -> tuple[Survey, list[Sheet]]:
+    """Add what side tables say of stations, animals and sessions; also give the unused `others`."""
+    tables = {"station": survey.stations, "individual": survey.detections, "session": survey.effort}
+    unused = list(others)
+    for role, things in _THINGS.items():
+        known = sorted(tables[role][role].dropna().unique()) if role in tables[role] else []
+        links = {
+            sheet: required_link(sheet, known, [role], things) for sheet in asked.get(role, [])
+        }
+        for sheet in unused if known else ():
+            link = find_link(sheet, known, [role]) if _may_be_side_table(sheet, role) else None
+            if link and lists_each_once(link) and len(sheet.table.columns) > 1:
+                links[sheet] = link
+        for sheet, link in links.items():
+            own = columns_by_name(sheet, link, known, ["station", *tables[role]], things)
+            tables[role] = tables[role].join(own, on=role)
+        unused = [sheet for sheet in unused if sheet not in links]
+    stations, detections, effort = tables.values()
+    if "session" in effort:  # what holds for a station's every session holds for the station
+        taken = {name.lower() for name in stations} - {"station"}
+        grouped = effort[[n for n in effort if n.lower() not in {*taken, "start", "end"}]].groupby(
+            "station"
+        )
+        steady = grouped.first().loc[:, (grouped.nunique() <= 1).all()]
+        stations = stations.join(steady, on="station")
+    return replace(survey, stations=stations, detections=detections, effort=effort), unused
+
+
+def _may_be_side_table(sheet: Sheet, role: str) -> bool:
+    """Rule out what may be records, breakdowns or effort under headings that are not known."""
+    table = sheet.table
+    if SIDE_TABLE.fullmatch(table.name) or positions.has_position(sheet):
+        return False
+    kinds = {sheet.profile(name).kind for name in table.columns if table.is_filled(name)}
+    dated = "stamp" in kinds or ("date" in kinds and role == "station")
+    return not (dated or any(g.is_plain and g.names[2:] for g in grids_of(sheet, dated=True)))

@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path, PurePosixPath
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,21 @@ import pyarrow as pa
 
 from spatialinteract.core.errors import InputError, listing
 from spatialinteract.io.cameras.effort import has_effort
+from spatialinteract.io.cameras.grids import (
+    HISTORY,
+    add_by_order,
+    from_histories,
+    grids_of,
+    is_bare_matrix,
+    is_history,
+    same_length,
+    station_column,
+)
 from spatialinteract.io.cameras.keys import BY_DEPLOYMENT, keys_of, matching_columns
-from spatialinteract.io.cameras.occasions import name_secr_columns
-from spatialinteract.io.cameras.unread import unopened_tables, warn_of_unread
+from spatialinteract.io.cameras.labels import latin_names
+from spatialinteract.io.cameras.occasions import name_secr_columns, name_sex
+from spatialinteract.io.cameras.undated import has_undated_effort
+from spatialinteract.io.cameras.unread import unopened_tables
 from spatialinteract.io.columns.aliases import squash
 from spatialinteract.io.columns.kinds import kind_of
 from spatialinteract.io.columns.table import Table
@@ -27,9 +40,18 @@ from spatialinteract.io.times.stamps import read_stamps
 _LONGEST_USUAL_EVENT = pd.Timedelta(hours=1)
 
 
+class Tables(NamedTuple):
+    """A survey's tables. The `others` may yet say more of its stations, animals or sessions."""
+
+    records: list[Sheet]
+    places: list[Sheet]
+    others: list[Sheet]
+    covariates: list[Sheet]  # given as `stations`, but with no coordinates and no effort
+
+
 def find_tables(
     source: Source, stations: Source | None, layer: str | None, spent: list[Sheet], reading: Reading
-) -> tuple[list[Sheet], list[Sheet]]:
+) -> Tables:
     """Open the tables of records and of stations. Those `spent` on another option are neither."""
     given = None if stations is None else _open_side(stations, reading)
     records, places, others = _sort_tables(source, layer, spent, reading)
@@ -39,40 +61,99 @@ def find_tables(
         if not spare and any(matching_columns(own, sheet) for own in records):
             others.remove(sheet)
             places.append(sheet)
-        else:
-            reading.sources.passed_over[sheet.table.name] = _why_no_records(sheet, not records)
-    opened = [*reading.sources.passed_over, *(sheet.table.name for sheet in records + places)]
+    opened = [*reading.sources.passed_over, *(s.table.name for s in records + places + others)]
     listed = reading.sources.packaged  # a data package lists all its tables
     unopened = None if listed else unopened_tables(source, opened, reading)
     if not records:
+        for sheet in others:
+            reading.sources.passed_over[sheet.table.name] = _why_no_records(sheet)
         raise _no_records(places, unopened, reading)
     if given is None and not places and records[0].table.format in BY_DEPLOYMENT:
         given = _deployments_beside(source, reading)
-    if given is not None:
-        places = _given_stations(given, reading)
+    covariates = []
+    if given and all(_holds_covariates(sheet) for sheet in given):
+        covariates = given
+    elif given is not None:
+        own = [sheet for sheet in places if sheet.table.format == HISTORY]
+        chosen = _given_stations(given, reading)
+        others += [s for s in places if s not in own and not _is_among(s.table, given)]
+        others += [
+            sheet
+            for sheet in given
+            if sheet not in chosen and not _is_among(sheet.table, records + others)
+        ]
+        places = own + chosen
     if unopened:
         reading.note(unopened)
-    warn_of_unread(others, bool(places), reading)
+    if not any(map(has_effort, places)):
+        places, others = _with_undated_effort(places, others)
     _check_named(records, places, reading)
     for sheet in places:
         sheet.strict = True  # a dropped row would be lost effort
-    return records, places
+    return Tables(records, places, others, covariates)
+
+
+def _holds_covariates(sheet: Sheet) -> bool:
+    told = _describes_stations(sheet) or has_undated_effort(sheet)
+    guessed = any(likeliest(sheet, role) for role in ("position", "period"))
+    return (
+        bool(sheet.candidates("station")) and len(sheet.table.columns) > 1 and not (told or guessed)
+    )
+
+
+def _with_undated_effort(
+    places: list[Sheet], others: list[Sheet]
+) -> tuple[list[Sheet], list[Sheet]]:
+    """Count among the stations' tables one of totals, or a matrix, which may name no stations."""
+    if any(map(has_undated_effort, places)):
+        return places, others
+    for sheet in filter(has_undated_effort, others):
+        rest, grids = [other for other in others if other is not sheet], grids_of(sheet)
+        if SIDE_TABLE.fullmatch(sheet.table.name) or _names_animals(sheet):
+            continue
+        if name := station_column(sheet, grids):
+            new = {name: "station"} if not sheet.candidates("station") else {}
+            new |= {
+                n: f"usage {k}"
+                for g in grids
+                if g.prefix == "column"
+                for k, n in enumerate(g.names, 1)
+            }
+            sheet.table.columns = {new.get(n, n): cells for n, cells in sheet.table.columns.items()}
+            return [*places, Sheet(sheet.table, sheet.reading)], rest
+        if grids and len(places) == 1 and same_length(sheet, places[0]):
+            add_by_order(
+                sheet, places[0], {n: f"usage {k}" for k, n in enumerate(grids[0].names, 1)}
+            )
+            return places, rest
+    return places, others
 
 
 def _sort_tables(
     source: Source, layer: str | None, spent: list[Sheet], reading: Reading
 ) -> tuple[list[Sheet], list[Sheet], list[Sheet]]:
     """Give the source's tables of records, those of stations, and the others."""
-    records, places, others = [], [], []
-    for table, alone in reading.sources.tables(source, layer):
-        if not alone and _is_among(table, spent):
-            continue
-        sheet = _as_sheet(table, reading)
-        if _holds_records(sheet) or (alone and not isinstance(source, list | tuple)):
+    opened = [
+        (_as_sheet(table, reading), alone)
+        for table, alone in reading.sources.tables(source, layer)
+        if alone or not _is_among(table, spent)
+    ]
+    histories = [sheet for sheet, _ in opened if is_history(sheet)]
+    records: list[Sheet] = []
+    places: list[Sheet] = []
+    others: list[Sheet] = []
+    if histories and not any(_holds_records(s) for s, _ in opened if s not in histories):
+        sheets = [sheet for sheet, _ in opened] + _beside_our_history(source, reading)
+        records, stations, left = from_histories(sheets, reading)
+        places, opened = [stations], [(sheet, False) for sheet in left]
+    for sheet, alone in opened:
+        if sheet in histories:  # beside records, it is their effort or was made from them
+            (places if _describes_stations(sheet) else others).append(sheet)
+        elif _holds_records(sheet) or (alone and not isinstance(source, list | tuple)):
             records.append(sheet)
         elif _describes_stations(sheet) and any(keys_of(sheet, listing_stations=True)):
             places.append(sheet)
-        elif alone:
+        elif alone and (has_time(sheet) or not sheet.candidates("station")):
             records.append(sheet)
         else:
             others.append(sheet)
@@ -83,6 +164,16 @@ def _sort_tables(
         records = [sheet for sheet in places if _names_animals(sheet) and has_time(sheet)]
     places = [sheet for sheet in places if sheet not in records]
     return records, places, others
+
+
+def _beside_our_history(source: Source, reading: Reading) -> list[Sheet]:
+    """Open the effort and the dates that the cameras tool writes with a detection history."""
+    if not isinstance(source, str | Path) or Path(source).name != "detection_history.csv":
+        return []
+    paths = (
+        Path(source).expanduser().with_name(f"{n}.csv") for n in ("occasion_effort", "occasions")
+    )
+    return _open_side([path for path in paths if path.is_file()], reading)
 
 
 def is_timed(sheet: Sheet) -> bool:
@@ -150,8 +241,9 @@ def _open_side(source: Source, reading: Reading) -> list[Sheet]:
 
 
 def _as_sheet(table: Table, reading: Reading) -> Sheet:
-    if not table.headed:
+    if not table.headed and not is_bare_matrix(Sheet(table, reading)):
         name_secr_columns(table)
+    name_sex(table)
     spellings = {squash(name): name for name in table.columns}
     found = [spellings.get(squash(name)) for name in reading.species_columns]
     if found and all(found):
@@ -216,16 +308,17 @@ def _names_animals(sheet: Sheet, by_words: bool = True) -> bool:
         sheet.candidates(role, by_words=False) for role in ("individual", "observation", "blank")
     )
     unnamed = "species" in sheet.reading.unplayed and by_words
-    return named or unnamed or bool(sheet.candidates("species", by_words=by_words))
+    latin = by_words and has_time(sheet) and latin_names(sheet)
+    return named or unnamed or bool(sheet.candidates("species", by_words=by_words) or latin)
 
 
 def _describes_stations(sheet: Sheet) -> bool:
     return has_position(sheet) or has_effort(sheet)
 
 
-def _why_no_records(sheet: Sheet, needed: bool) -> InputError:
-    """Say what a table lacks. Guessing at its columns is worth the time only if it is needed."""
-    if not needed or not len(sheet.table):
+def _why_no_records(sheet: Sheet) -> InputError:
+    """Say what a table lacks."""
+    if not len(sheet.table):
         return InputError(f"'{sheet.table.name}' holds no camera records.")
     found = {"time": has_time(sheet), "species": _names_animals(sheet)}
     return ask_for(sheet, *([role for role in found if not found[role]] or ["time"]))
@@ -234,7 +327,7 @@ def _why_no_records(sheet: Sheet, needed: bool) -> InputError:
 def _no_records(places: list[Sheet], unopened: str | None, reading: Reading) -> InputError:
     for sheet in places:
         if _names_animals(sheet) or has_time(sheet):
-            reading.sources.passed_over[sheet.table.name] = _why_no_records(sheet, True)
+            reading.sources.passed_over[sheet.table.name] = _why_no_records(sheet)
     if unopened:
         found = reading.nothing_usable("camera records") if reading.sources.passed_over else None
         return InputError(f"{unopened} {found or 'No table of camera records was found.'}")
@@ -251,7 +344,7 @@ def _deployments_beside(source: Source, reading: Reading) -> list[Sheet] | None:
 def _given_stations(sheets: list[Sheet], reading: Reading) -> list[Sheet]:
     if not sheets:
         raise reading.nothing_usable("stations")
-    usable = [sheet for sheet in sheets if _describes_stations(sheet)]
+    usable = [s for s in sheets if _describes_stations(s) or has_undated_effort(s)]
     keyed = [sheet for sheet in usable if any(keys_of(sheet, listing_stations=True))]
     if places := [sheet for sheet in keyed if not _holds_records(sheet)] or usable[:1]:
         return places

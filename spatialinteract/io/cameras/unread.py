@@ -6,38 +6,21 @@ from collections.abc import Collection, Iterator
 from pathlib import Path, PurePosixPath
 
 from spatialinteract.core.errors import listing
-from spatialinteract.io.columns.kinds import kind_of
 from spatialinteract.io.formats.opening import SIDE_TABLE, Source
 from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
 
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
-_MAPS = (".shp", ".gpkg", ".geojson", ".fgb")
 _DEEPEST = 2  # further down lie folders of images, which are slow to list
 _HIDDEN = (".", "~$", "__MACOSX")
 
 
-def _looks_like_data(sheet: Sheet) -> bool:
-    """Tell whether a table names stations, or has both dates and words, as records do."""
-    if sheet.candidates("station") or sheet.candidates("deployment"):
-        return True
-    table = sheet.table
-    kinds = {kind_of(cells) for name, cells in table.columns.items() if table.is_filled(name)}
-    return "other" in kinds and bool(kinds & {"stamp", "date"})
-
-
-def warn_of_unread(others: list[Sheet], has_stations: bool, reading: Reading) -> None:
-    """Name what was passed over, other than side tables, notes and maps.
-
-    With no station table, any of it may have been meant as one.
-    """
-    unread = [name for name in reading.sources.passed_over if not SIDE_TABLE.fullmatch(name)]
-    if has_stations:
-        likely = {sheet.table.name: _looks_like_data(sheet) for sheet in others}
-        unread = [name for name in unread if likely.get(name, not name.lower().endswith(_MAPS))]
-    if unread:
+def warn_of_unread(others: list[Sheet], reading: Reading) -> None:
+    """Name every table that was passed over, other than those that a format always brings."""
+    names = [*reading.sources.passed_over, *(sheet.table.name for sheet in others)]
+    if unread := [name for name in dict.fromkeys(names) if not SIDE_TABLE.fullmatch(name)]:
         reading.note(
-            f"No records or stations were read from {listing(unread)}. Give such a table by "
+            f"No records or stations were read from {listing(unread, 30)}. Give such a table by "
             "itself, or with `stations=`, to learn what it lacks; or with `downtime=`, if it "
             "lists breakdowns."
         )

@@ -18,7 +18,8 @@ _NAMES = {
     "species": """species individualtaxoncanonicalname taxoncanonicalname scientificname
         speciesname snapshotname taxon taxonname animaltaxon commonname vernacularname
         speciescode latinname spp sp especie espece genusspecies binomial especies
-        nombrecientifico nomecientifico tierart""",
+        nombrecientifico nomecientifico tierart classname
+        predictedspecies predictedclass prediction""",
     "type": "type mark marks species class category kind group label individual",
     "time": """timestamp datetime datetimeoriginal eventstart gpsfixtime fixdatetime gpsdatetime
         acquisitiontime recdatetime dateandtime timedate datetimestamp phototime capturetime
@@ -76,7 +77,13 @@ _NAMES = {
     "view": "imagefov fieldofview fov",
     "condition": "camerafunctioning camerafailuredetails camerastatus cameracondition",
     "occasion": "occasion so samplingoccasion occ",
-    "session": "session",
+    "session": "session sessionid sessionname primaryperiod",
+    "total": """trapdays trapnights cameradays cameranights camdays ctdays effortdays daysactive
+        activedays daysworked daysoperational operationaldays daysdeployed nightsactive ndays
+        nnights totaldays numberofdays days nights effort""",
+    "count": """count individualcount numberofobjects numberofanimals numberofindividuals groupsize
+        totalindividuals nindividuals individuals numanimals abundance number n""",
+    "trigger": "capturemethod triggermode imagetriggermode triggertype trigger capturemode",
     "folder": "relativepath",
     "start": """deploymentstart start startdatetime startdate setupdate setup setupdatetime
         datesetup deploymentdate deploydate datedeployed deployed dateset setdate installed
@@ -115,10 +122,10 @@ ROLES = (
     *("individual", "species", "station", "type", "time", "date"),
     *("x", "y", "lon", "lat", "start", "end", "hdop", "accuracy"),
     *("argos_class", "junk", "deployment", "condition", "image_set", "view", "method"),
-    *("occasion", "utm_zone"),
+    *("occasion", "utm_zone", "session", "total", "count"),
 )
 
-# Roles whose columns say which rows to keep, and stay with those rows.
+# Roles whose columns stay with their rows, such as those that say which rows to keep.
 FLAG_ROLES = [
     "visible",
     "outlier",
@@ -137,6 +144,10 @@ FLAG_ROLES = [
     "image_set",
     "view",
     "method",
+    "session",
+    "trigger",
+    "count",
+    "total",
 ]
 
 # A format is recognised by any one of its sets of columns.

@@ -14,7 +14,8 @@ _NOT_THE_ROWS_TIME = """start end begin stop setup retrieval deployment deploy d
     entry processed reviewed tagged scts export exported"""
 _NOT_THE_ROWS_PLACE = """colony nest release deploy capture home centre center project origin start
     end ecef"""
-_NOT_EFFORT = "event failure problem malfunction down downtime sequence video project embargo"
+_NOT_EFFORT = """event failure fault breakdown problem malfunction down downtime sequence video
+    project embargo"""
 _NOT_ANIMALS = """row event fix point object trip burst session study project file sat satellite
     site colony nest day date time segment step seg bout cluster group herd pack location loc
     record message msg sensor source area zone habitat grid cell state species common scientific

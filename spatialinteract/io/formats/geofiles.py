@@ -36,7 +36,7 @@ def read_object(source: Any) -> Table:
         source = source.lazy().collect().to_arrow()
     if isinstance(source, pa.Table):
         columns = dict(zip(distinct_names(source.column_names), source.columns, strict=True))
-        return _typed_table("the table", "animal", columns, len(source), None, None)
+        return typed_table("the table", "animal", columns, len(source), None, None)
     raise InputError(
         f"Cannot read a {type(source).__name__}. Give the path of a file or folder, a DataFrame, "
         "movingpandas trajectories, or a list of those."
@@ -72,7 +72,7 @@ def _read_frame(frame: pd.DataFrame) -> Table:
     levels = [name for name in frame.index.names if name is not None and name not in frame]
     frame = frame.reset_index(levels) if levels else frame
     columns = {name: frame.iloc[:, place] for place, name in enumerate(distinct_names(frame))}
-    return _typed_table("the table", "animal", columns, len(frame), shapes, crs)
+    return typed_table("the table", "animal", columns, len(frame), shapes, crs)
 
 
 def read_parquet(path: Path, name: str, stem: str) -> Table:
@@ -96,7 +96,7 @@ def read_parquet(path: Path, name: str, stem: str) -> Table:
             shapes = shapely.points(*(np.array(axis) for axis in geometry.flatten()[:2]))
         else:
             shapes = shapely.from_wkb(np.array(geometry), on_invalid="ignore")
-    return _typed_table(name, stem, columns, len(stored), shapes, crs)
+    return typed_table(name, stem, columns, len(stored), shapes, crs)
 
 
 def read_layers(path: Path, name: str, stem: str, layer: str | None) -> list[Table]:
@@ -143,7 +143,7 @@ def _read_layer(path: Path, layer: str, name: str, stem: str) -> Table:
     )
     columns = dict(zip(distinct_names(meta["fields"]), fields, strict=True))
     shapes = None if geometry is None else shapely.from_wkb(geometry, on_invalid="ignore")
-    table = _typed_table(name, stem, columns, len(ids), shapes, meta["crs"])
+    table = typed_table(name, stem, columns, len(ids), shapes, meta["crs"])
     _restore_taxon(table)
     return table
 
@@ -158,9 +158,10 @@ def _restore_taxon(table: Table) -> None:
             return
 
 
-def _typed_table(
+def typed_table(
     name: str, stem: str, columns: Mapping[str, Any], count: int, shapes: Any, crs: Any
 ) -> Table:
+    """Make a table of columns that have types, with the points and the system of a layer."""
     undefined = crs is None or re.search("Undefined (geographic|cartesian) SRS", str(crs), re.I)
     return Table(
         name=name,

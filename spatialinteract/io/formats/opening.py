@@ -23,6 +23,7 @@ from spatialinteract.core.errors import InputError
 from spatialinteract.core.files import PathLike, existing_path
 from spatialinteract.io.columns.questions import WrongTableError
 from spatialinteract.io.columns.table import Hints, Table
+from spatialinteract.io.formats import r_data
 from spatialinteract.io.formats.decoding import marked_encoding
 from spatialinteract.io.formats.delimited import read_delimited
 from spatialinteract.io.formats.geofiles import read_layers, read_object, read_parquet
@@ -53,7 +54,17 @@ _LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb")
 _PARQUET = (".parquet", ".geoparquet")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_TABLES = (".csv", ".tsv", ".txt", ".gpx", ".zip", *_WORKBOOKS, *_LAYERS, *_PARQUET)
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gpx",
+    ".zip",
+    *_WORKBOOKS,
+    *_LAYERS,
+    *_PARQUET,
+    *r_data.SUFFIXES,
+)
 _NO_DATA = re.compile(r"\.|~\$|__macosx|read_?me|licen[cs]e|citation", re.IGNORECASE)
 _PACKAGE = "datapackage.json"
 _DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError)
@@ -189,6 +200,8 @@ class Sources:
             return read_layers(path, name, stem, layer)
         if suffix in _PARQUET:
             return [read_parquet(path, name, stem)]
+        if suffix in r_data.SUFFIXES:
+            return r_data.read_r_data(path, name, stem, layer)
         if suffix == ".gpx":
             return [read_gpx(path, name, stem, layer)]
         return [read_delimited(path, name, stem, self._hints)]
@@ -236,23 +249,28 @@ def _results_made_from(root: Path, folder: Path) -> list[Path]:
 
 
 def _read_package(descriptor: Path) -> tuple[list[Path], float]:
-    """List a data package's tables, less that of media, and give its coordinates' precision."""
+    """List a data package's tables, and give its coordinates' precision.
+
+    The long table of media is of use only if it tells of time-lapse pictures.
+    """
     try:
         paths: list[str] = []
+        media: list[str] = []
         text = descriptor.read_text(marked_encoding(descriptor), errors="replace")
         package = json.loads(text)
         for resource in package["resources"]:
             listed = resource.get("path", [])
-            if resource.get("name") != "media":
-                paths += [listed] if isinstance(listed, str) else map(str, listed)
+            own = [listed] if isinstance(listed, str) else list(map(str, listed))
+            (media if resource.get("name") == "media" else paths).extend(own)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"'{descriptor}' does not list a data package's resources ({error}). Export the "
             "package again, or remove that file to have its folder searched."
         ) from None
     folder = descriptor.parent
+    paths += [path for path in media if _is_within(folder, path) and _has_time_lapse(folder / path)]
     for path in paths:
-        if _leads_outside(path) or not (folder / path).resolve().is_relative_to(folder.resolve()):
+        if not _is_within(folder, path):
             raise InputError(
                 f"{_PACKAGE} points to {path!r}, outside its folder, and such links are not "
                 "followed. Put the table in the folder and give its relative path."
@@ -260,6 +278,17 @@ def _read_package(descriptor: Path) -> tuple[list[Path], float]:
     precision = package.get("coordinatePrecision")
     tables = [existing_path(folder / path) for path in paths if _is_data(path)]
     return tables, precision if isinstance(precision, int | float) else 0.0
+
+
+def _is_within(folder: Path, path: str) -> bool:
+    return not _leads_outside(path) and (folder / path).resolve().is_relative_to(folder.resolve())
+
+
+def _has_time_lapse(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return any(b"timeLapse" in line for line in file)
 
 
 def _leads_outside(name: str) -> bool:
