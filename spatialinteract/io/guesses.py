@@ -12,7 +12,7 @@ from spatialinteract.core.errors import listing
 from spatialinteract.io.columns.aliases import ALIASES, KNOWN, key_of, squash
 from spatialinteract.io.columns.questions import UNKNOWN, MissingColumnError
 from spatialinteract.io.columns.values import as_flag, encode, map_distinct
-from spatialinteract.io.columns.words import words_of
+from spatialinteract.io.columns.words import NOT_THE_TIME, words_of
 from spatialinteract.io.options import NO_COLUMN
 from spatialinteract.io.sheet import Sheet
 
@@ -31,25 +31,12 @@ _WANTED = {
 }
 _BINOMIAL = re.compile(r"[A-Z][a-z]+[ _.][a-z]{3,}")
 _NORTHWARDS = re.compile(r"la|br|sz|y|n")  # latitude, Breite, szerokość, y, northing
-_TRAITS = [
-    "sex",
-    "age",
-    "lifestage",
-    "count",
-    "observer",
-    "notes",
-    "comments",
-    "habitat",
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "second",
-    "season",
-    "status",
-]
-_LEAST_EASTING = 10_000
+_TRAITS = (
+    *("sex", "age", "lifestage", "count", "observer", "notes", "comments", "habitat", "status"),
+    *("year", "month", "day", "hour", "minute", "second", "season"),
+)
+_LEAST_EASTING, _MOST_EASTING = 10_000, 1e6
+_NORTHING = {"y", "n", "north", "northing"}
 
 
 def ask_for(sheet: Sheet, *roles: str) -> MissingColumnError:
@@ -81,6 +68,11 @@ def likeliest(sheet: Sheet, role: str) -> dict[str, str]:
     """Guess the column for a role, and for the role that goes with it, as far as there are any."""
     ranked = _RANKERS.get(role, _rank_names)(sheet, role, _unclaimed(sheet))
     return {role: names[0] for role, names in ranked.items() if names}
+
+
+def is_trait(sheet: Sheet, name: str) -> bool:
+    """Tell a column that describes its rows, such as sex, from one that could name them."""
+    return key_of(name) in _TRAITS or sheet.profile(name).is_sex
 
 
 def _likeliest(sheet: Sheet, names: Sequence[str]) -> str:
@@ -167,7 +159,8 @@ def _rank_times(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]
         return {"date": of_kind("date"), "time": of_kind("clock")}
     numeric = [name for name in of_kind("number") if sheet.profile(name).is_dated]
     worded = [name for name in free if {"time", "date"} & set(words_of(name))]
-    return {"time": list(dict.fromkeys(of_kind("stamp") + of_kind("date") + worded + numeric))}
+    ranked = dict.fromkeys(of_kind("stamp") + of_kind("date") + worded + numeric)
+    return {"time": sorted(ranked, key=lambda name: bool(NOT_THE_TIME & set(words_of(name))))}
 
 
 def _rank_periods(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]]:
@@ -191,7 +184,9 @@ def _rank_positions(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[
             if sheet.candidates(known) and key_of(sheet.candidates(known)[0]) != "x":
                 return {other: names}
     if len(angles) < 2 <= len(metres):
-        x, y = sorted(_neighbours(sheet, metres), key=lambda name: sizes[name])
+        pair = _neighbours(sheet, metres)
+        northing = [bool(_NORTHING & set(words_of(n))) or sizes[n] > _MOST_EASTING for n in pair]
+        x, y = pair[::-1] if northing == [True, False] else pair
         return {"x": [x], "y": [y]}
     if len(angles) < 2:
         return {"lon": [], "lat": []}
@@ -220,7 +215,7 @@ def _rank_names(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]
         for name in free
         if sheet.profile(name).looks_like_names
         and _distinct(sheet, name) <= most
-        and key_of(name) not in _TRAITS
+        and not is_trait(sheet, name)
         and not name.isdecimal()
     ]
     coded = {name: sheet.profile(name).share(re.compile(r"\d").search) > 0.5 for name in names}

@@ -58,7 +58,10 @@ def read_points(
     reading = Reading(
         crs=crs, columns=columns, header=header, separator=separator, encoding=encoding
     )
-    parts = reading.asking_once(lambda trial: trial.read_each(source, layer, _read_table, "points"))
+    parts, _ = reading.asking_once(
+        lambda trial: trial.read_each(source, layer, _read_table, "points")
+    )
+    reading.warn_of_passed_over("points")
     reading.check_options_applied()
     ledger = Ledger.joined([ledger for ledger, *_ in parts])
     xy, source_crs = positions.gather([place for _, place, _ in parts])

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -20,12 +20,13 @@ from spatialinteract.io.columns.questions import (
 )
 from spatialinteract.io.formats.opening import Source, Sources
 from spatialinteract.io.options import ReadingOptions
-from spatialinteract.io.sheet import Sheet
+from spatialinteract.io.sheet import Sheet, is_one_of
 
 Part = TypeVar("Part")
 
 _LAYOUT_OPTIONS = ("date_format", "header", "separator", "encoding", "species_columns")
 _MOST_QUESTIONS = 6
+_MOST_SIDE_ROWS = 100_000
 _MOST_BYTES_TO_RETRY = 100 * 10**6
 
 
@@ -39,38 +40,62 @@ class Reading(ReadingOptions):
         self._used: dict[str, dict[str, str]] = defaultdict(dict)
         self._notes: dict[str, list[str]] = defaultdict(list)
 
-    def asking_once(self, read: Callable[[Reading], Part]) -> Part:
-        """Read; or else try each guess in turn, to refuse with all the options that are needed."""
-        questions: list[OpenQuestionError] = []
-        answers: dict[str, Any] = {}
+    def asking_once(
+        self, read: Callable[[Reading], Part], fault: Callable[[Part], str | None] = lambda _: None
+    ) -> Part:
+        """Read; or else try each guess in turn, to refuse with all the options that are needed.
+
+        The guesses are offered only if they read the input, and `fault` finds none in the result.
+        """
+        try:
+            return read(self)
+        except OpenQuestionError as question:
+            questions = [question.with_traceback(None)]
+        size = sum(Path(file).stat().st_size for file in self.sources.files)
         while len(questions) < _MOST_QUESTIONS:
+            answers = joined_options(*(question.options for question in questions))
+            if UNKNOWN in answers.get("columns", {}).values():
+                raise InputError(in_one_message(questions))
+            if size > _MOST_BYTES_TO_RETRY:
+                raise InputError(
+                    in_one_message(
+                        questions, "The input is too large to try the guess. If it is right, add"
+                    )
+                )
             try:
-                part = read(Reading(**joined_options(self.given, answers)) if answers else self)
+                failure = fault(read(Reading(**joined_options(self.given, answers))))
             except OpenQuestionError as question:
-                if questions and joined_options(question.options, answers) == answers:
-                    break  # the guess did not help
-                questions.append(question.with_traceback(None))
-                answers = joined_options(answers, question.options)
-                size = sum(Path(file).stat().st_size for file in self.sources.files)
-                if UNKNOWN in answers.get("columns", {}).values() or size > _MOST_BYTES_TO_RETRY:
-                    break
-            except InputError:
-                if not questions:
-                    raise
-                break
-            else:
-                if not questions:
-                    return part
-                break
-        raise InputError(in_one_message(questions))
+                failure = question.cause
+                if joined_options(question.options, answers) != answers:
+                    questions.append(question.with_traceback(None))
+                    continue
+            except InputError as error:
+                failure = str(error).rstrip(".")
+            break
+        if failure is None:
+            raise InputError(in_one_message(questions))
+        raise InputError(
+            f"{in_one_message(questions, 'The likeliest guess was')}, but that was tried and is "
+            f"not enough: {failure}."
+        )
 
     def read_each(
-        self, source: Source, layer: str | None, read: Callable[[Sheet, Reading], Part], things: str
-    ) -> list[Part]:
-        """Read every table of `things` in the source, and report the tables that hold none."""
-        parts, passed_over = [], self.sources.passed_over
+        self,
+        source: Source,
+        layer: str | None,
+        read: Callable[[Sheet, Reading], Part],
+        things: str,
+        spent: Sequence[Sheet] = (),
+    ) -> tuple[list[Part], list[Sheet]]:
+        """Read every table of `things` in the source, and give too the small ones that hold none.
+
+        Tables that were `spent` on another option are neither.
+        """
+        parts, others, passed_over = [], [], self.sources.passed_over
         within = defaultdict(list)
         for table, alone in self.sources.tables(source, layer):
+            if is_one_of(table, spent):
+                continue
             try:
                 parts.append(read(Sheet(table, self), self))
                 if table.part:
@@ -80,17 +105,22 @@ class Reading(ReadingOptions):
                 if alone and "reference" not in table.stem.lower():
                     raise
                 passed_over[table.name] = error.with_traceback(None)
+                if 0 < len(table) <= _MOST_SIDE_ROWS:
+                    others.append(Sheet(table, self))
         if not parts:
             raise self.nothing_usable(things)
         for (file, part), names in within.items():
             if len(names) > 1:
                 self._several_parts(file, part, names, things)
-        if passed_over:
+        return parts, others
+
+    def warn_of_passed_over(self, things: str) -> None:
+        """Name every table that was of no use."""
+        if self.sources.passed_over:
             self.note(
-                f"No {things} were read from {listing(passed_over)}. Give such a table by itself "
-                "to learn what it lacks."
+                f"No {things} were read from {listing(self.sources.passed_over, 30)}. Give such a "
+                "table by itself to learn what it lacks."
             )
-        return parts
 
     def _several_parts(self, file: str, part: str, names: list[str], things: str) -> None:
         """Sheets are often one per animal, but layers are more often versions of one another."""

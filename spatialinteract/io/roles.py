@@ -19,6 +19,7 @@ _KINDS_OF_DEVICE = re.compile(
 _FILE = re.compile(r"://|\.(jpe?g|png|avi|mp4|mov)$", re.IGNORECASE)
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d+)?([eE][-+]?\d+)?")
 _ANGLE = re.compile(r"[NSEW-]?\s*\d+\s*°.*|[\d.,]+\s*[NSEW]")
+_SEXES = ("f", "m", "u", "female", "male", "unknown")
 _ARGOS_CLASSES = frozenset(["3", "2", "1", "0", "A", "B", "Z", "G", "GPS", "-1", "-2", "-3", "-9"])
 
 
@@ -49,6 +50,11 @@ class Profile:
     def is_flag(self) -> bool:
         """Whether every cell says yes or no."""
         return self.share(lambda text: np.isnan(as_flag(text))) == 0
+
+    @property
+    def is_sex(self) -> bool:
+        """Whether every cell gives a sex."""
+        return self.share(lambda text: squash(text) in _SEXES) == 1
 
     @property
     def is_dated(self) -> bool:

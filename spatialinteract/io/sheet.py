@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterable
+from copy import copy
 from difflib import get_close_matches
 from functools import partial
+from pathlib import PurePosixPath
 
 import numpy as np
 import pandas as pd
@@ -13,7 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from spatialinteract.core.arrays import Bools
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import InputError, listing, with_values
 from spatialinteract.io.columns.aliases import ALIASES, key_of, squash
 from spatialinteract.io.columns.questions import (
     UNKNOWN,
@@ -41,6 +43,7 @@ class Sheet:
         self.ledger = Ledger.of(table)
         self.used: dict[str, str] = {}
         self.examples: dict[str, str] = {}  # by role, where the cells alone would not tell
+        self.chosen: dict[str, str | None] = {}  # by role, where a trial has overruled the headings
         self.strict = False  # refuse even one faulty value
         self._profiles: dict[str, Profile] = {}
         self._by_key: dict[str, list[str]] = defaultdict(list)
@@ -68,10 +71,32 @@ class Sheet:
 
     def named(self, role: str) -> str | None:
         """Find the column that the user gave this role, if this table has it."""
+        if role in self.chosen:
+            return self.chosen[role]
         wanted = self.reading.columns.get(role)
         if wanted is None or wanted in self.table.columns:
             return wanted
         return next((name for name in self.table.columns if squash(name) == squash(wanted)), None)
+
+    def is_settled(self, role: str) -> bool:
+        """Tell whether the user or a trial has given a role to a column, or to none."""
+        return role in self.chosen or role in self.reading.unplayed or bool(self.named(role))
+
+    def choose(self, role: str, name: str | None, why: str) -> bool:
+        """Give a role to the column that a trial has shown to suit it, and say so."""
+        self.chosen[role] = name
+        what = f"column {name!r}" if name else "no column"
+        self.note(
+            f"{what} was taken to give the {role}, since {why}. If that is wrong, give "
+            f"{with_values(columns={role: 'NAME'})}."
+        )
+        return True
+
+    def afresh(self) -> Sheet:
+        """Start again on the table, keeping only what trials have chosen."""
+        sheet = copy(self)
+        sheet.ledger, sheet.used, sheet.examples = Ledger.of(self.table), {}, {}
+        return sheet
 
     def candidates(self, role: str, *, by_words: bool = True) -> list[str]:
         """List the filled columns whose names and values suit a role, best first.
@@ -235,3 +260,12 @@ def some_of(names: pd.Categorical) -> str:
     shown = ", ".join(" ".join(name.split())[:_LONGEST_SAMPLE] for name in names.categories[:3])
     more = len(names.categories) - 3
     return f"{shown} and {more:,} more" if more > 0 else shown
+
+
+def is_one_of(table: Table, sheets: Iterable[Sheet]) -> bool:
+    """Tell whether a table was opened before, by way of another option."""
+
+    def file(table: Table) -> tuple[str, int]:
+        return PurePosixPath(table.name).name, len(table)
+
+    return any(file(table) == file(sheet.table) for sheet in sheets)

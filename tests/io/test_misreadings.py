@@ -176,12 +176,16 @@ def test_one_name_for_two_animals_gets_a_warning(later, remedy):
     assert remedy in warnings[-1] if remedy else not warnings
 
 
-def test_a_fix_number_that_restarts_is_not_the_animal():
-    table = pd.DataFrame({"ID": [*range(6)] * 2, "time": hourly() * 2, "lon": 15, "lat": 48})
-    table["Wolf"] = np.repeat(["W1", "W2"], 6)
+@pytest.mark.parametrize("days_later", [0, 100])
+def test_a_fix_number_that_restarts_is_not_the_animal(days_later):
+    hours = np.r_[0:24, 24 * days_later + np.arange(24)]
+    times = pd.Timestamp("2021-03-01", tz="UTC") + pd.to_timedelta(hours, "h")
+    lon, lat = np.random.default_rng(0).normal([15, 48], 0.002, (48, 2)).T
+    table = pd.DataFrame({"ID": [*range(24)] * 2, "time": times, "lon": lon, "lat": lat})
+    table["Wolf"] = np.repeat(["W1", "W2"], 24)
     for rows in (table, table.sort_values("time")):
         assert list(si.read_fixes(rows)) == ["W1", "W2"]
-    assert "may number the fixes" in si.read_fixes(table.drop(columns="Wolf")).warnings[-1]
+    assert "may be pieces of fewer" in si.read_fixes(table.drop(columns="Wolf")).warnings[-1]
 
 
 def test_a_collar_with_no_name_goes_by_its_id():

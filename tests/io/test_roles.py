@@ -70,7 +70,10 @@ def test_answers_and_kinds_of_device_are_no_animals(name, values):
     [
         ({"animal": None, "Id": [4, 9] * 6, "Name": ["p"] * 6 + ["q"] * 6}, "'Name'.*'Id'"),
         ({"time": None, "Fix time A": TIMES, "Fix time B": TIMES[::-1]}, "time A.*time B"),
-        ({"time": None, "date": "2020-01-01", "Other time": TIMES}, "'date'.*'Other time'"),
+        (
+            {"time": None, "date": [f"2020{t[4:10]}" for t in TIMES], "Other time": TIMES},
+            "'date'.*'Other time'",
+        ),
     ],
 )
 def test_two_columns_that_fit_and_disagree_are_both_shown(columns, shown):

@@ -20,7 +20,6 @@ from spatialinteract.io.times.finding import unit_seconds
 from spatialinteract.io.times.stamps import Stamps
 
 _UNNAMED = re.compile(r"column \d+")
-_SEXES = {"f", "m", "u", "female", "male", "unknown"}
 _MOST_OCCASIONS = 10_000
 
 
@@ -52,8 +51,7 @@ def name_secr_columns(table: Table) -> None:
 def name_sex(table: Table) -> None:
     """Name the covariate that follows a capture under no heading, if it holds sexes."""
     for name in filter(_UNNAMED.fullmatch, list(table.columns)[4:]):
-        texts = {squash(text) for text in Profile(table.columns[name]).texts}
-        if texts and texts <= _SEXES and "sex" not in map(squash, table.columns):
+        if Profile(table.columns[name]).is_sex and "sex" not in map(squash, table.columns):
             table.columns["sex"] = table.columns.pop(name)
 
 

@@ -1,7 +1,7 @@
 """Opening a survey's tables, and telling those of records from those of stations."""
 
 import re
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -33,7 +33,7 @@ from spatialinteract.io.formats.opening import SIDE_TABLE, Source
 from spatialinteract.io.guesses import ask_for, likeliest
 from spatialinteract.io.places.positions import POSITION_ROLES, has_position
 from spatialinteract.io.reading import Reading
-from spatialinteract.io.sheet import Sheet
+from spatialinteract.io.sheet import Sheet, is_one_of
 from spatialinteract.io.times.finding import has_time
 from spatialinteract.io.times.stamps import read_stamps
 
@@ -55,7 +55,7 @@ def find_tables(
     """Open the tables of records and of stations. Those `spent` on another option are neither."""
     given = None if stations is None else _open_side(stations, reading)
     records, places, others = _sort_tables(source, layer, spent, reading)
-    others = [sheet for sheet in others if not _is_among(sheet.table, given or [])]
+    others = [sheet for sheet in others if not is_one_of(sheet.table, given or [])]
     for sheet in list(others):  # a station table may call its stations anything
         spare = SIDE_TABLE.fullmatch(sheet.table.name) or not _describes_stations(sheet)
         if not spare and any(matching_columns(own, sheet) for own in records):
@@ -76,11 +76,11 @@ def find_tables(
     elif given is not None:
         own = [sheet for sheet in places if sheet.table.format == HISTORY]
         chosen = _given_stations(given, reading)
-        others += [s for s in places if s not in own and not _is_among(s.table, given)]
+        others += [s for s in places if s not in own and not is_one_of(s.table, given)]
         others += [
             sheet
             for sheet in given
-            if sheet not in chosen and not _is_among(sheet.table, records + others)
+            if sheet not in chosen and not is_one_of(sheet.table, records + others)
         ]
         places = own + chosen
     if unopened:
@@ -136,7 +136,7 @@ def _sort_tables(
     opened = [
         (_as_sheet(table, reading), alone)
         for table, alone in reading.sources.tables(source, layer)
-        if alone or not _is_among(table, spent)
+        if alone or not is_one_of(table, spent)
     ]
     histories = [sheet for sheet, _ in opened if is_history(sheet)]
     records: list[Sheet] = []
@@ -286,13 +286,6 @@ def _count(text: str) -> float:
     if re.fullmatch(r"\d+([.,]\d+)?", text):
         return float(text.replace(",", "."))
     return np.nan if text.startswith("-") and text != "-" else as_flag(text)
-
-
-def _is_among(table: Table, sheets: list[Sheet]) -> bool:
-    def file(table: Table) -> tuple[str, int]:
-        return PurePosixPath(table.name).name, len(table)
-
-    return any(file(table) == file(sheet.table) for sheet in sheets)
 
 
 def _holds_records(sheet: Sheet) -> bool:

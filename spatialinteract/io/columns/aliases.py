@@ -14,7 +14,9 @@ _NAMES = {
     "tag": """deployid devicename taglocalidentifier taglocal tagident collarid idcollar collar
         collarname collarserialnumber collarserial collarnumber collarno deviceid device
         deviceinfoserial tagid tag tagname ctn productid serialnumber serial ptt transmitter
-        loggerid logger eartag ringnumber ringid bandnumber bandid groupbycol""",
+        loggerid logger eartag ringnumber ringid bandnumber bandid groupbycol
+        ring ringno band""",
+    "ring": "ring ringno ringnumber ringid band bandnumber bandid eartag",
     "species": """species individualtaxoncanonicalname taxoncanonicalname scientificname
         speciesname snapshotname taxon taxonname animaltaxon commonname vernacularname
         speciescode latinname spp sp especie espece genusspecies binomial especies
@@ -61,6 +63,12 @@ _NAMES = {
     "sound": "valid isvalid validfix",
     "argos_class": """lc argoslc locationclass argoslocationclass argosclass locclass
         locationquality locquality quality class fix""",
+    "argos_major_m": """argosmajorm argossemimajor semimajor semimajoraxis errorsemimajoraxis smaj
+        smajor semimajorm semimajorkm errorsemimajor""",
+    "argos_minor_m": """argosminorm argossemiminor semiminor semiminoraxis errorsemiminoraxis smin
+        sminor semiminorm semiminorkm errorsemiminor""",
+    "argos_orientation_deg": """argosorientationdeg argosorientation errorellipseorientation
+        ellipseorientation eor orientation""",
     "attempt": "gpsfixattempt nogpstimeout nogpsdiving",
     "predeployment": "predeploymentdata predeployment",
     "error": "error",
@@ -88,10 +96,12 @@ _NAMES = {
     "start": """deploymentstart start startdatetime startdate setupdate setup setupdatetime
         datesetup deploymentdate deploydate datedeployed deployed dateset setdate installed
         installdate installationdate datestart begin begindate from datefrom starttime
-        datebegin dateplaced dateinstalled fechainstalacion""",
+        datebegin dateplaced dateinstalled fechainstalacion deployondate deployontimestamp
+        deployon""",
     "end": """deploymentend end enddatetime enddate retrievaldate retrieval retrievaldatetime
         dateretrieved retrieved pickupdate removed removaldate dateremoved collectiondate
-        dateend stop stopdate to dateto endtime datecollected datepulled pulldate fecharetiro""",
+        dateend stop stopdate to dateto endtime datecollected datepulled pulldate fecharetiro
+        deployoffdate deployofftimestamp deployoff""",
     "start_time": """starttime setuptime timestart deploymenttime timesetup deploytime
         timedeployed timeset settime installtime installationtime timeinstalled begintime
         timefrom""",
@@ -122,7 +132,8 @@ ROLES = (
     *("individual", "species", "station", "type", "time", "date"),
     *("x", "y", "lon", "lat", "start", "end", "hdop", "accuracy"),
     *("argos_class", "junk", "deployment", "condition", "image_set", "view", "method"),
-    *("occasion", "utm_zone", "session", "total", "count"),
+    *("occasion", "utm_zone", "session", "total", "count", "tag"),
+    *("argos_major_m", "argos_minor_m", "argos_orientation_deg"),
 )
 
 # Roles whose columns stay with their rows, such as those that say which rows to keep.
@@ -144,6 +155,9 @@ FLAG_ROLES = [
     "image_set",
     "view",
     "method",
+    "argos_major_m",
+    "argos_minor_m",
+    "argos_orientation_deg",
     "session",
     "trigger",
     "count",
@@ -152,7 +166,13 @@ FLAG_ROLES = [
 
 # A format is recognised by any one of its sets of columns.
 _FORMATS = {
-    "Movebank": ("locationlong", "individuallocalidentifier", "locationl", "indident"),
+    "Movebank": (
+        "locationlong",
+        "individuallocalidentifier",
+        "locationl",
+        "indident",
+        "tagid deployondate",
+    ),
     "Vectronic": ("collarid fixtype", "idcollar acquisitiontime"),
     "Lotek": ("deviceid fixstatus", "deviceid recdatetime"),
     "Telonics": ("acquisitiontime gpslatitude",),

@@ -46,7 +46,9 @@ def joined_options(*parts: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def in_one_message(questions: Sequence[OpenQuestionError]) -> str:
+def in_one_message(
+    questions: Sequence[OpenQuestionError], advice: str = "If the guess is right, add"
+) -> str:
     """State each cause, then one line of options that answers them all."""
     sentences, file = [], None
     for question in questions:
@@ -55,5 +57,5 @@ def in_one_message(questions: Sequence[OpenQuestionError]) -> str:
         file = question.file
     options = joined_options(*(question.options for question in questions))
     unknown = UNKNOWN in options.get("columns", {}).values()
-    advice = f"Fill in each {UNKNOWN}, and add" if unknown else "If the guess is right, add"
+    advice = f"Fill in each {UNKNOWN}, and add" if unknown else advice
     return f"{' '.join(sentences)} {advice} {with_values(**options)}"

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pyarrow as pa
@@ -273,3 +273,12 @@ def _holds_units(row: list[str], below: list[list[str]]) -> bool:
         cell and 2 * sum(bool(_NUMBER_LIKE.fullmatch(other)) for other in column) > len(column)
         for cell, column in zip(row, columns, strict=True)
     )
+
+
+def table_of_rows(
+    name: str, stem: str, rows: Sequence[Mapping[str, Any]], lines: Ints, form: str
+) -> Table:
+    """Make a table of rows of text that need not all have the same fields."""
+    names = dict.fromkeys(key for row in rows for key in row)
+    columns = {n: values.tidy(pa.array([row.get(n) for row in rows], pa.string())) for n in names}
+    return Table(name=name, stem=stem, columns=columns, lines=lines, format=form)

@@ -20,7 +20,10 @@ _NOT_ANIMALS = """row event fix point object trip burst session study project fi
     site colony nest day date time segment step seg bout cluster group herd pack location loc
     record message msg sensor source area zone habitat grid cell state species common scientific
     taxon observer user program model unique global image photo sequence station camera obs
-    observation pos position gps line feature orig target join"""
+    observation pos position gps line feature orig target join year period season"""
+NOT_ANIMALS = frozenset(f"{_NEVER} {_NOT_ANIMALS}".split())
+NOT_THE_PLACE = frozenset(f"{_NEVER} {_NOT_THE_ROWS_PLACE}".split())
+NOT_THE_TIME = frozenset(f"{_NEVER} {_NOT_THE_ROWS_TIME}".split())
 # The roles that are looked for among words, each with the words that give it another meaning.
 _SPOILERS = {
     role: frozenset(f"{_NEVER} {words}".split())
@@ -36,7 +39,22 @@ _SPOILERS = {
 }
 _IDENTIFIERS = ("individual", "tag", "station", "device", "deployment", "label")
 _NAMING = ("id", "name", "code", "no", "number", "num", "nr", "identifier")
-_TOO_COMMON = ("t", "dt", "x", "y", "to", "from", "east", "north", "day", "track", "ind", "serial")
+_TOO_COMMON = (
+    "t",
+    "dt",
+    "x",
+    "y",
+    "to",
+    "from",
+    "east",
+    "north",
+    "day",
+    "track",
+    "ind",
+    "serial",
+    "ring",
+    "band",
+)
 _WORD = re.compile(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+|\d+")
 _MOST_WORDS = 12
 

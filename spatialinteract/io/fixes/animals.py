@@ -1,36 +1,44 @@
-"""Which animal each fix belongs to, and the signs that one name covers several."""
+"""Which animal each fix belongs to. Headings propose a column, and its tracks decide."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import PurePath
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from pyproj import CRS
 
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.errors import listing, with_values
-from spatialinteract.io.columns.aliases import ALIASES, KNOWN, key_of
+from spatialinteract.io.columns.aliases import ALIASES, KNOWN, key_of, squash
 from spatialinteract.io.columns.questions import OpenQuestionError
 from spatialinteract.io.columns.table import Table, is_repeated
-from spatialinteract.io.columns.values import clean_name, is_text, to_names
+from spatialinteract.io.columns.values import clean_name, to_names
+from spatialinteract.io.columns.words import NOT_ANIMALS, alias_among_words, words_of
+from spatialinteract.io.fixes.trials import (
+    Trial,
+    is_clearly_better,
+    sample_rows,
+    seconds_of,
+    try_animals,
+)
+from spatialinteract.io.guesses import is_trait
 from spatialinteract.io.ledger import repeated
+from spatialinteract.io.places.positions import in_rough_metres
 from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
 
-_IDENTIFIERS = {alias for role in ("individual", "label", "tag") for alias in ALIASES[role]}
-_LEAST_SWITCHING = 0.1  # of the steps, in time order, that go from one group to another
-_SHORTER_APART = 0.2  # steps within each group, as a share of those between groups
-_REMEDY = "If they are several animals, give the column that tells them apart:"
+_NAMING = ("name", "code", "no", "nr", "number")
+_FEWEST_FIXES = 4  # of the usual animal, for a column to be tried
 
 
-def read_animals(sheet: Sheet) -> tuple[pd.Categorical, pd.Categorical]:
+def read_animals(sheet: Sheet) -> tuple[pd.Categorical, pd.Categorical, bool]:
     """Name each row's animal: by its own name, else its collar's, else the file's.
 
-    Also give each row's origin, a file or GPX track, where the name is no more than its title.
+    Also give each row's origin, a file or GPX track, and whether only its title gives the name.
     """
     table = sheet.table
-    no_origin = pd.Categorical.from_codes(np.full(len(table), -1, np.int8), [table.name])
+    origins = _origins(table)
     name, tag = _animal_column(sheet)
     if name:
         animals = sheet.names("individual", name)
@@ -42,55 +50,163 @@ def read_animals(sheet: Sheet) -> tuple[pd.Categorical, pd.Categorical]:
         elif table.format != "Movebank" and not sheet.named("individual"):
             for other in sheet.candidates("tag", by_words=False):
                 animals = _fill_from_tags(animals, to_names(table.columns[other]))
-        by_track = table.tracks is not None and not sheet.named("individual")
-        return animals, _origins(table) if by_track else no_origin
+        return animals, origins, table.tracks is not None and not sheet.named("individual")
     if key := next((key for key in ALIASES["tag"] if key in table.preamble), None):
         stated = {0: table.preamble[key]}
         stated |= {row: pair[key] for row, pair in table.later_preambles.items() if key in pair}
         names = pd.Categorical([clean_name(text) for text in stated.values()])
-        return names.repeat(np.diff([*stated, len(table)])), no_origin
-    if "individual" not in sheet.reading.unplayed:
+        return names.repeat(np.diff([*stated, len(table)])), origins, False
+    return repeated(clean_name(table.stem), len(table)), origins, True
+
+
+def better_animals(
+    sheet: Sheet, animals: pd.Categorical, times: np.ndarray, xy: Floats, crs: CRS
+) -> bool:
+    """Try other columns where no heading says 'animal'. Tell whether one, or none, was chosen.
+
+    A clear winner is taken, with a warning, and a close call is refused.
+    """
+    used, table = sheet.used.get("individual"), sheet.table
+    stated = any(key in table.preamble for key in ALIASES["tag"]) and not used
+    if sheet.is_settled("individual") or stated or key_of(used or "") in ALIASES["individual"]:
+        return False
+    rows = sample_rows(np.flatnonzero(sheet.ledger.kept), times)
+    if len(rows) < 2 * _FEWEST_FIXES:
+        return _say_doubt(sheet, None)
+    t, places = seconds_of(times[rows]), in_rough_metres(xy[rows], crs)
+    present = try_animals(animals.codes[rows], t, places)
+    rivals = {
+        name: try_animals(codes, t, places)
+        for name, codes in _rivals(sheet, rows, animals.codes[rows])
+    }
+    better = {name: trial for name, trial in rivals.items() if is_clearly_better(trial, present)}
+    if better:
+        return _take_best(sheet, better, present)
+    in_turn = [
+        n
+        for n, trial in rivals.items()
+        if trial.animals > present.animals
+        and trial.gaps > 0.8
+        and trial.switching * len(rows) < 2 * trial.animals + present.switching * len(rows)
+    ]
+    if named := [name for name in in_turn if _names_wearers(name, used)]:
+        return sheet.choose("individual", named[0], "each of its values has a track of its own")
+    by_words = (used and key_of(used) not in KNOWN) or table.format == "KML"
+    if by_words and present.is_seamless and present.animals > 2:
+        alone = try_animals(np.zeros(len(rows), int), t, places)
+        if not is_clearly_better(present, alone):
+            return sheet.choose(
+                "individual", None, f"the values of {used!r} are pieces of one track"
+            )
+    return _say_doubt(sheet, next((name for name in in_turn if rivals[name].jumps > 0.8), None))
+
+
+def _rivals(sheet: Sheet, rows: Ints, present: Ints) -> Iterator[tuple[str, Ints]]:
+    """Yield the columns that could name animals, best first, and each sorting only once."""
+    table, tried = sheet.table, {pd.factorize(present)[0].tobytes()}
+    names = [n for n in table.columns if table.is_filled(n) and not is_repeated(n, table.columns)]
+    names = [
+        n
+        for n in names
+        if key_of(n) not in KNOWN or any(key_of(n) in ALIASES[r] for r in ("label", "tag"))
+    ]
+    names = [
+        name for name in names if sheet.profile(name).looks_like_names and not is_trait(sheet, name)
+    ]
+    for name in sorted(
+        names, key=lambda n: (not _is_like_an_id(n), not sheet.profile(n).looks_like_words)
+    ):
+        codes = to_names(table.columns[name].take(rows)).codes
+        counts = np.bincount(codes[codes >= 0], minlength=1)
+        sorting = pd.factorize(codes)[0].tobytes()
+        if (
+            (codes >= 0).mean() > 0.95
+            and np.median(counts[counts > 0]) >= _FEWEST_FIXES
+            and sorting not in tried
+        ):
+            tried.add(sorting)
+            yield name, codes
+
+
+def _is_like_an_id(name: str) -> bool:
+    last = ["", *words_of(name)][-1]
+    return (key_of(name) in KNOWN or last.endswith("id") or last in _NAMING) and not _is_spoilt(
+        name
+    )
+
+
+def _is_spoilt(name: str) -> bool:
+    """Tell a heading that names something else, such as a trip or a site."""
+    return bool(NOT_ANIMALS & {*words_of(name), squash(name).removesuffix("id")})
+
+
+def _names_wearers(name: str, used: str | None) -> bool:
+    """Tell whether a column may name the animals that wore one tag in turn."""
+    if used is None:
+        return _is_like_an_id(name)
+    key, is_tag = key_of(name), key_of(used) in ALIASES["tag"] or alias_among_words(used, "tag")
+    another_tag = key in ALIASES["tag"] or alias_among_words(name, "tag")
+    return bool(is_tag) and (key in ALIASES["ring"] or (_is_like_an_id(name) and not another_tag))
+
+
+def _take_best(sheet: Sheet, better: dict[str, Trial], present: Trial) -> bool:
+    best = [
+        n
+        for n in better
+        if not any(is_clearly_better(other, better[n]) for other in better.values())
+    ]
+    doubt = {name: (not _is_like_an_id(name), _is_spoilt(name)) for name in best or better}
+    name, *others = sorted(doubt, key=lambda name: (doubt[name], -better[name].animals))
+    if others and doubt[others[0]] == doubt[name]:
+        raise sheet.choice("individual", name, others[0])
+    # An animal that commutes, with a column for day and night, makes two short tracks as well.
+    if (
+        present.impossible > 0.02
+        or _is_like_an_id(name)
+        or present.animals > better[name].animals
+        or (better[name].animals > 2 and not _is_spoilt(name))
+    ):
+        return sheet.choose("individual", name, "it makes the only sound tracks")
+    if better[name].switching < 0.1:
+        return _say_doubt(sheet, name)
+    raise OpenQuestionError.about(
+        sheet.table.name,
+        f"{name!r} ({sheet.sample(name)}) sorts the rows into separate tracks, but is not known to "
+        "name animals (if it does not, give "
+        f"{with_values(columns={'individual': sheet.used.get('individual', 'none')})})",
+        columns={"individual": name},
+    )
+
+
+def _say_doubt(sheet: Sheet, rival: str | None) -> bool:
+    """Keep the present choice, and say so unless a known heading made it and nothing rivals it."""
+    used = sheet.used.get("individual")
+    other = with_values(columns={"individual": rival or "NAME"})
+    if used is None:
         sheet.note(
             "no column names the animal, so all rows are taken as one animal, named after the "
-            "file. If there are several, give `columns={'individual': 'NAME'}`."
+            f"file. If there are several, give {other}."
         )
-    return repeated(clean_name(table.stem), len(table)), _origins(table)
-
-
-def refuse_interleaved(sheet: Sheet, times: np.ndarray, xy: Floats) -> None:
-    """Refuse rows that were taken as one animal, if some column sorts them into separate tracks."""
-    if "individual" in sheet.used or "individual" in sheet.reading.unplayed:
-        return
-    rows = np.flatnonzero(sheet.ledger.kept)
-    rows = rows[np.argsort(times[rows], kind="stable")]
-    steps = np.hypot(*np.diff(xy[rows], axis=0).T)
-    usual = {}
-    for name in filter(sheet.table.is_filled, sheet.table.columns):
-        if key_of(name) in KNOWN or not sheet.profile(name).looks_like_names:
-            continue
-        groups = to_names(sheet.table.columns[name]).codes[rows]
-        switches = np.diff(groups) != 0
-        if len(np.unique(groups)) * 4 <= len(rows) and switches.mean() > _LEAST_SWITCHING:
-            own = pd.DataFrame(xy[rows]).groupby(groups).diff()
-            longest = np.hypot(own[0], own[1]).groupby(groups).median().max()
-            usual[name] = longest / max(np.median(steps[switches]), 1e-12)
-    if usual and min(usual.values()) < _SHORTER_APART:
-        name = min(usual, key=usual.__getitem__)
-        raise OpenQuestionError.about(
-            sheet.table.name,
-            f"no column is known to name the animals, but {name!r} ({sheet.sample(name)}) sorts "
-            "the rows into separate tracks (if they are one animal, give "
-            "`columns={'individual': 'none'}`)",
-            columns={"individual": name},
+    elif (
+        key_of(used) not in KNOWN
+        and not alias_among_words(used, "individual")
+        and not alias_among_words(used, "tag")
+    ):
+        sheet.note(
+            f"column {used!r} was taken to name the animals. If that is wrong, give {other}, or "
+            "`columns={'individual': 'none'}` for one animal."
         )
+    return False
 
 
 def part_namesakes(
     reading: Reading, animals: pd.Categorical, origins: pd.Categorical, fixes: pd.DataFrame
 ) -> pd.Categorical:
-    """Name after their origins the files or tracks that share a title but run at the same time.
+    """Name after their origins the files or tracks that share a name, but not an animal.
 
-    `fixes` has the ``time``, ``x`` and ``y`` of the kept rows that have an origin, by row number.
+    `fixes` has by row number the ``time``, the ``x`` and ``y`` in rough metres, and whether the
+    name is only a ``title``. Titles are parted if they run at one time, and other names if they
+    also run at different places.
     """
     folders = zip(*(path.split("/")[:-1] for path in origins.categories), strict=False)
     shared = len(list(takewhile(lambda names: len(set(names)) == 1, folders)))
@@ -98,61 +214,47 @@ def part_namesakes(
     fixes = fixes.assign(animal=animals[fixes.index], origin=origins[fixes.index])
     apart = []
     for animal, own in fixes.groupby("animal", observed=True):
-        sources = own["origin"].unique()
-        if len(sources) > 1 and _run_together(own):
+        sources, titled = own["origin"].unique(), own["title"].all()
+        if len(sources) > 1 and _run_together(own) and (titled or _lie_apart(own)):
             apart.append(animal)
             reading.note(
-                f"{listing(sources, 5)} share the name {animal!r} but overlap in time, so they "
-                "were kept apart. If they are one animal, name it in a column."
+                f"{listing(sources, 5)} share the name {animal!r} but overlap in time"
+                f"{'' if titled else ' at different places'}, so they were kept apart. If they are "
+                "one animal, name it in a column, and give that with `columns=`."
             )
-        elif len({source.partition(" #")[0] for source in sources}) > 1:
+        elif titled and len({source.partition(" #")[0] for source in sources}) > 1:
             reading.note(
                 f"{listing(sources, 5)} share the name {animal!r} and were taken as one animal. "
                 "If they are several, give the files or tracks different names."
             )
     if not apart:
         return animals
-    moved = animals.isin(apart) & ~origins.isna()
-    return pd.Categorical(np.where(moved, np.asarray(origins, object), np.asarray(animals, object)))
+    names, paths = (pd.Series(values).astype("string") for values in (animals, origins))
+    crowded = names.groupby(origins.codes).transform("nunique") > 1
+    names = names.mask(animals.isin(apart), paths.mask(crowded, paths + " " + names))
+    return pd.Categorical(names.to_numpy(object, na_value=None))
 
 
-def warn_of_merged(reading: Reading, columns: Mapping[str, Any], order: Ints, lost: Ints) -> None:
-    """Warn of animals whose fixes often clash in time, or keep switching between two IDs.
-
-    `order` has the kept rows by animal and time, and `lost` those that lost such a clash.
-    """
-    animals = columns["individual"]
-    codes = animals.codes[order]
-    fixes = np.bincount(codes, minlength=len(animals.categories))
-    clashes = np.bincount(animals.codes[lost], minlength=len(fixes))
-    if (many := clashes >= np.maximum(2, fixes / 10)).any():
-        reading.note(
-            f"{listing(animals.categories[many], 5)} often had two positions at one time, of which "
-            f"one was kept. {_REMEDY} {with_values(columns={'individual': 'NAME'})}."
-        )
-    for name, ids in columns.items():
-        if name == "individual" or key_of(name) not in _IDENTIFIERS or is_repeated(name, columns):
-            continue
-        if not isinstance(ids, pd.Categorical) or 2 * len(ids.categories) > len(ids):
-            continue
-        named = ids.codes[order] >= 0
-        own, values = codes[named], ids.codes[order][named]
-        starts = np.flatnonzero(np.diff(values, prepend=-1) | np.diff(own, prepend=-1))
-        runs = pd.Series(values[starts]).groupby(own[starts]).agg(["size", "nunique"])
-        if len(mixed := runs.index[runs["size"] > 2 * runs["nunique"]]):
-            reading.note(
-                f"The fixes of {listing(animals.categories[mixed], 5)} keep switching between "
-                f"values of column {name!r}. {_REMEDY} {with_values(columns={'individual': name})}."
-            )
+def _lie_apart(fixes: pd.DataFrame) -> bool:
+    """Tell whether each origin makes a better track than all do together."""
+    some = fixes.iloc[sample_rows(np.arange(len(fixes)), fixes["time"].to_numpy())]
+    t, xy = seconds_of(some["time"].to_numpy()), some[["x", "y"]].to_numpy()
+    apart, together = (
+        try_animals(codes, t, xy)
+        for codes in (some["origin"].cat.codes.to_numpy(), np.zeros(len(t), int))
+    )
+    return 2 * apart.length < together.length
 
 
 def _run_together(fixes: pd.DataFrame) -> bool:
     """Tell whether origins overlap in time, other than as downloads that repeat fixes."""
-    fresh = fixes.drop_duplicates(["time", "x", "y"], keep=False)
     spans = fixes.groupby("origin", observed=True)["time"].agg(["min", "max", "size"])
     spans = spans.sort_values("min")
-    repeats = spans["size"] > fresh["origin"].value_counts().reindex(spans.index)
     overlaps = spans["min"] < spans["max"].cummax().shift()
+    if not overlaps.any():
+        return False
+    fresh = fixes.drop_duplicates(["time", "x", "y"], keep=False)
+    repeats = spans["size"] > fresh["origin"].value_counts().reindex(spans.index)
     return bool((overlaps & ~(repeats & (repeats.cumsum() > 1))).any())
 
 
@@ -166,7 +268,7 @@ def _origins(table: Table) -> pd.Categorical:
 
 def _animal_column(sheet: Sheet) -> tuple[str | None, str | None]:
     """Choose the column that names the animals, and give that of their collars too."""
-    if "individual" in sheet.reading.unplayed:
+    if sheet.is_settled("individual") and not sheet.named("individual"):
         return None, None
     tag = next(iter(sheet.candidates("tag", by_words=False)), None)
     if sheet.table.format != "Movebank":
@@ -176,10 +278,6 @@ def _animal_column(sheet: Sheet) -> tuple[str | None, str | None]:
     if not name and (labels := sheet.labels(by_words=True)):
         _check_agreement(sheet, labels)
         name = labels[0]
-        sheet.note(
-            f"column {name!r} was taken to name the animals. If that is wrong, give "
-            "`columns={'individual': 'NAME'}`, or `columns={'individual': 'none'}` for one animal."
-        )
     return name, tag
 
 
@@ -202,49 +300,15 @@ def _check_agreement(sheet: Sheet, names: list[str], peers: bool = False) -> Non
 
 
 def _label(sheet: Sheet, tag: str | None) -> str | None:
-    """Choose a column such as 'ID', unless it numbers each animal's fixes."""
+    """Choose a column such as 'ID', unless it has far more values than there are tags."""
     labels = sheet.labels()
-    if not labels:
+    counts = [len(to_names(sheet.table.columns[n]).categories) for n in (*labels[:1], tag) if n]
+    if not labels or (tag and counts[0] > 3 * counts[1]):
         return None
-    label, columns = labels[0], sheet.table.columns
-    ids = to_names(columns[label])
-    if tag and len(ids.categories) > 3 * len(to_names(columns[tag]).categories):
-        return None
-    ids = ids[sheet.ledger.kept].dropna().remove_unused_categories()
-    if not _may_count_fixes(ids):
-        _check_agreement(
-            sheet, [name for name in labels if not key_of(name).startswith("tra")], peers=True
-        )
-        return label
-    rows = sheet.ledger.kept & sheet.filled(label)
-    for name, column in columns.items():
-        known = key_of(name) in KNOWN
-        if name == label or not is_text(column) or (known and key_of(name) not in _IDENTIFIERS):
-            continue
-        groups = to_names(column)[rows].remove_unused_categories()
-        if not 1 < len(groups.categories) < len(ids.categories):
-            continue
-        worded = known or all(any(map(str.isalpha, text)) for text in groups.categories)
-        if worded and not pd.MultiIndex.from_arrays([groups.codes, ids.codes]).has_duplicates:
-            sheet.note(
-                f"column {label!r} seems to number the fixes, so {name!r} was taken to name the "
-                "animals. If that is wrong, give `columns={'individual': 'NAME'}`."
-            )
-            return name
-    sheet.note(
-        f"column {label!r} was taken to name the animals, but may number the fixes. If so, give "
-        "`columns={'individual': 'NAME'}`."
+    _check_agreement(
+        sheet, [name for name in labels if not key_of(name).startswith("tra")], peers=True
     )
-    return label
-
-
-def _may_count_fixes(ids: pd.Categorical) -> bool:
-    """Recognise consecutive whole numbers, more of them than any has rows."""
-    if len(ids.categories) <= 3 or not all(text.isdecimal() for text in ids.categories):
-        return False
-    numbers = sorted(map(int, ids.categories))
-    consecutive = numbers[0] <= 1 and numbers[-1] < 1.25 * len(numbers)
-    return consecutive and len(numbers) > np.bincount(ids.codes).max()
+    return labels[0]
 
 
 def _fill_from_tags(animals: pd.Categorical, tags: pd.Categorical) -> pd.Categorical:

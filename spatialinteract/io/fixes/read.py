@@ -29,17 +29,28 @@ from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.result import announce
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.io.attributes import join_columns, plain_text, row_hashes
-from spatialinteract.io.fixes.animals import part_namesakes, warn_of_merged
+from spatialinteract.io.fixes.animals import part_namesakes
+from spatialinteract.io.fixes.deployments import apply_side_tables
+from spatialinteract.io.fixes.outcomes import check_tracks, why_senseless
 from spatialinteract.io.fixes.rows import QUALITY_ROLES, FixRows, read_fix_rows
 from spatialinteract.io.formats.opening import Source
+from spatialinteract.io.joins import open_side
 from spatialinteract.io.ledger import Ledger
-from spatialinteract.io.places.positions import analysis_crs, gather, project, warn_of_distortion
+from spatialinteract.io.places.positions import (
+    analysis_crs,
+    gather,
+    in_rough_metres,
+    project,
+    warn_of_distortion,
+)
 from spatialinteract.io.reading import Reading, warn_of_lookalikes
 
 
 def read_fixes(
     source: Source,
     *,
+    animals: Source | None = None,
+    deployments: Source | None = None,
     crs: CrsLike = None,
     to_crs: CrsLike = None,
     columns: Mapping[str, str] | None = None,
@@ -71,8 +82,14 @@ def read_fixes(
     Parameters
     ----------
     source
-        A text table, workbook, GPX file, GIS layer, Parquet file, archive or folder; a pandas,
-        GeoPandas or polars frame; movingpandas trajectories; or a list of those.
+        A text table, workbook, GPX, KML or NMEA file, GIS layer, Parquet or R data file, archive
+        or folder; a pandas, GeoPandas or polars frame; movingpandas trajectories; or a list.
+    animals
+        A table with a row for each animal. Its columns, such as sex, are added to the fixes. Such
+        a table in the folder, or Movebank's reference data, is found.
+    deployments
+        A table of tag, animal, start and end, which says who wore each tag and when. A tag's
+        other fixes are dropped.
     crs
         The coordinate system of a file that states none. ``"local"`` means metres on a plane
         with no place on Earth.
@@ -153,7 +170,9 @@ def read_fixes(
     interval = None if resample is None else to_seconds(resample, "the resampling interval")
     if max_speed is not None:
         check_positive("max_speed", max_speed)
-    rows = reading.asking_once(partial(_read_rows, source, layer))
+    rows = reading.asking_once(
+        partial(_read_rows, source, layer, animals, deployments), why_senseless
+    )
     reading.check_options_applied()
     order = _sorted_without_repeats(rows, reading)
     _give_each_animal_one_species(rows, order)
@@ -207,9 +226,19 @@ def read_fixes(
     )
 
 
-def _read_rows(source: Source, layer: str | None, reading: Reading) -> FixRows:
+def _read_rows(
+    source: Source,
+    layer: str | None,
+    animals: Source | None,
+    deployments: Source | None,
+    reading: Reading,
+) -> FixRows:
     """Read every table of fixes in the source, and put them end to end."""
-    parts = reading.read_each(source, layer, read_fix_rows, "fixes")
+    described = open_side(animals, reading, "animals")
+    deployed = open_side(deployments, reading, "deployments")
+    parts, others = reading.read_each(source, layer, read_fix_rows, "fixes", described + deployed)
+    names = pd.Series([name for part in parts for name in part.columns["individual"].categories])
+    shared = set(names[names.duplicated()])
     if len({part.calendar for part in parts}) > 1:
         raise InputError("Some files have dates and others elapsed times. Read them separately.")
     xy, crs = gather([(part.xy, part.crs) for part in parts])
@@ -222,14 +251,17 @@ def _read_rows(source: Source, layer: str | None, reading: Reading) -> FixRows:
         np.concatenate([part.failed for part in parts]),
         parts[0].calendar,
         union_categoricals([part.origins for part in parts]),
+        np.concatenate([part.titled for part in parts]),
     )
-    if len(rows.origins.categories) > 1:
-        titled = np.flatnonzero(rows.ledger.kept & ~rows.origins.isna())
-        fixes = pd.DataFrame(xy[titled], titled, ["x", "y"]).assign(
-            time=rows.columns["time"][titled]
-        )
-        animals = rows.columns["individual"]
-        rows.columns["individual"] = part_namesakes(reading, animals, rows.origins, fixes)
+    if len(rows.origins.categories) > 1 and "individual" not in reading.columns:
+        own = rows.columns["individual"]
+        at = np.flatnonzero(rows.ledger.kept & (rows.titled | own.isin(shared)))
+        fixes = pd.DataFrame(in_rough_metres(xy[at], crs), at, ["x", "y"])
+        fixes = fixes.assign(time=rows.columns["time"][at], title=rows.titled[at])
+        rows.columns["individual"] = part_namesakes(reading, own, rows.origins, fixes)
+    if described or deployed or others:
+        apply_side_tables(rows, described, deployed, others, reading)
+    reading.warn_of_passed_over("fixes")
     return rows
 
 
@@ -253,7 +285,7 @@ def _sorted_without_repeats(rows: FixRows, reading: Reading) -> Ints:
     repeat = np.append(False, (np.diff(times[order]) == 0) & (np.diff(animals[order]) == 0))
     lost = _drop_repeats(rows, order, repeat) if repeat.any() else order[:0]
     order = order[~repeat]
-    warn_of_merged(reading, rows.columns, order, lost)
+    check_tracks(reading, rows, order, lost)
     return order
 
 

@@ -15,8 +15,8 @@ from spatialinteract.io.attributes import take_attributes
 from spatialinteract.io.columns.aliases import ALIASES, key_of, squash
 from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.questions import WrongTableError
-from spatialinteract.io.columns.values import is_among, map_distinct, release_memory, to_names
-from spatialinteract.io.fixes.animals import read_animals, refuse_interleaved
+from spatialinteract.io.columns.values import is_among, release_memory, to_names
+from spatialinteract.io.fixes.animals import better_animals, read_animals
 from spatialinteract.io.guesses import ask_for
 from spatialinteract.io.ledger import Ledger
 from spatialinteract.io.places.positions import (
@@ -45,7 +45,14 @@ _FAILED = [
     "invalid",
     "nogps",
 ]
-_INVALID_ARGOS = ("Z", "-9")
+_ARGOS_CLASSES = dict(zip("3210ABZ", "3210ABZ", strict=True)) | {
+    "-1": "A",
+    "-2": "B",
+    "-3": "Z",
+    "-9": "Z",
+}
+_ELLIPSE = ("argos_major_m", "argos_minor_m", "argos_orientation_deg")
+_SAYS_ARGOS = re.compile(r"argos|^lc$|^loc(ation)?(class|quality)$")
 
 
 @dataclass
@@ -59,7 +66,8 @@ class FixRows:
     attempted: Bools  # the collar was on an animal and tried for a position
     failed: Bools
     calendar: bool
-    origins: pd.Categorical  # the file or GPX track, where only its title names the animal
+    origins: pd.Categorical  # the file or GPX track
+    titled: Bools  # only its title names the animal
 
 
 def read_fix_rows(sheet: Sheet, reading: Reading) -> FixRows:
@@ -71,11 +79,13 @@ def read_fix_rows(sheet: Sheet, reading: Reading) -> FixRows:
             f"'{sheet.table.name}' holds routes, which are plans and have no times. Export the "
             "tracks from the device instead."
         )
+    if has_position(sheet) and not finding.has_time(sheet):
+        finding.try_times(sheet)
     found = {"position": has_position(sheet), "time": finding.has_time(sheet)}
     if not all(found.values()):
         raise ask_for(sheet, *(role for role in found if not found[role]))
-    ledger = sheet.ledger
-    animals, origins = read_animals(sheet)
+    ledger, notes = sheet.ledger, len(sheet.table.notes)
+    animals, origins, titled = read_animals(sheet)
     ledger.drop(animals.isna(), "no individual")
     ledger.drop(sheet.flagged("predeployment"), "before deployment")
     attempted = ledger.kept
@@ -88,20 +98,36 @@ def read_fix_rows(sheet: Sheet, reading: Reading) -> FixRows:
     attempted &= ~(_drop_other_sensors(sheet, unplaced) | _status_rows(sheet, unplaced))
     failed = attempted & (failed | drop_unplaced(sheet, xy, crs))
     _drop_disowned(sheet)
+    argos = _read_argos(sheet)
     stamps = finding.read_times(sheet)
     release_memory()
     finding.warn_of_future(sheet, stamps)
     columns = {"individual": animals, "time": _utc_times(sheet, stamps, animals, xy)}
-    refuse_interleaved(sheet, columns["time"], xy)
+    if better_animals(sheet, animals, columns["time"], xy, crs):
+        sheet.table.notes[notes:-1] = []  # those of the reading that was given up
+        return read_fix_rows(sheet.afresh(), reading)
     if name := sheet.find("species", by_words=False):
         columns["species"] = sheet.names("species", name)
     for role in QUALITY_ROLES:
         if name := sheet.find(role):
             sheet.used[role] = name
             (columns[role],) = read_numbers(sheet.table, name)
+    columns |= argos
     reading.accept(sheet)
-    columns |= take_attributes(sheet, ("individual", "species", "time", "x", "y", *QUALITY_ROLES))
-    return FixRows(columns, xy, crs, ledger, attempted, failed, stamps.calendar, origins)
+    for name in argos:  # as in our own fixes.gpkg
+        sheet.table.columns.pop(name, None)
+    columns |= take_attributes(sheet, ("species", "x", "y", *QUALITY_ROLES, *columns))
+    return FixRows(
+        columns,
+        xy,
+        crs,
+        ledger,
+        attempted,
+        failed,
+        stamps.calendar,
+        origins,
+        np.full(len(xy), titled),
+    )
 
 
 def _drop_other_sensors(sheet: Sheet, unplaced: Bools) -> Bools:
@@ -129,24 +155,42 @@ def _status_rows(sheet: Sheet, unplaced: Bools) -> Bools:
     return unplaced & ~np.any([sheet.filled(name) for name in logs], axis=0)
 
 
-def _drop_invalid_argos(sheet: Sheet) -> None:
-    """Drop class Z, unless the position is from GPS and the class only that of its message."""
+def _read_argos(sheet: Sheet) -> dict[str, Any]:
+    """Give Argos's classes and error ellipses under fixed names, and drop class Z.
+
+    They are empty where the position is from GPS, and the class is only that of its message.
+    """
     name, columns = sheet.find("argos_class"), sheet.table.columns
-    if name is None or ("gps" in squash(sheet.used.get("lat", "")) and "argos" in squash(name)):
-        return
-    invalid = map_distinct(columns[name], lambda text: text.upper() in _INVALID_ARGOS, False)
-    if sensor := sheet.find("sensor"):
-        invalid &= ~is_among(columns[sensor], ["gps"])
-    if invalid.any() or sheet.named("argos_class"):
-        sheet.used["argos_class"] = name
-        sheet.ledger.drop(invalid, "invalid Argos position (class Z)")
+    if "gps" in squash(sheet.used.get("lat", "")) and (name is None or "argos" in squash(name)):
+        return {}
+    by_gps = np.zeros(len(sheet.table), dtype=bool)
+    ellipse = {role: found for role in _ELLIPSE if (found := sheet.find(role))}
+    if (name or ellipse) and (sensor := sheet.find("sensor")):
+        by_gps = is_among(columns[sensor], ["gps", "fastgps", "fastloc"])
+    read: dict[str, Any] = {}
+    if name:
+        written = to_names(columns[name])
+        known = pd.Categorical([_ARGOS_CLASSES.get(text.upper()) for text in written.categories])
+        classes = known.take(np.where(by_gps, -1, written.codes), allow_fill=True)
+        # GPS collars have a 'quality' or a 'fix' of 1, 2 or 3 too.
+        if (
+            sheet.named("argos_class")
+            or _SAYS_ARGOS.search(squash(name))
+            or {"A", "B", "Z"} & set(written.categories)
+        ):
+            sheet.used["argos_class"], read["argos_class"] = name, classes
+            sheet.ledger.drop(classes == "Z", "invalid Argos position (class Z)")
+    for role, found in ellipse.items() if _ELLIPSE[0] in ellipse else ():
+        size = 1000 if "km" in re.findall("[a-z]+", found.lower()) else 1
+        sheet.used[role] = found
+        read[role] = np.where(by_gps, np.nan, read_numbers(sheet.table, found)[0] * size)
+    return read
 
 
 def _drop_disowned(sheet: Sheet) -> None:
     outlier = sheet.flagged("outlier") & ~sheet.flagged("valid")
     sheet.ledger.drop(outlier | sheet.flagged("visible", False), "marked as an outlier")
     sheet.ledger.drop(sheet.flagged("junk") | sheet.flagged("sound", False), "marked as junk")
-    _drop_invalid_argos(sheet)
     if sheet.table.format == "Telonics" and (name := sheet.find("error")):
         sheet.ledger.drop(sheet.filled(name), "transmission error")
 

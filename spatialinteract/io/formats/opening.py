@@ -28,7 +28,9 @@ from spatialinteract.io.formats.decoding import marked_encoding
 from spatialinteract.io.formats.delimited import read_delimited
 from spatialinteract.io.formats.geofiles import read_layers, read_object, read_parquet
 from spatialinteract.io.formats.gpx import read_gpx
+from spatialinteract.io.formats.kml import read_kml
 from spatialinteract.io.formats.limits import MOST_BYTES, MOST_FILES, check_limit, check_unpacked
+from spatialinteract.io.formats.nmea import is_nmea, read_nmea
 from spatialinteract.io.formats.workbooks import read_workbook
 
 
@@ -54,6 +56,24 @@ _LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb")
 _PARQUET = (".parquet", ".geoparquet")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
+_ARCHIVES = (".zip", ".kmz")
+# Beside a table, these are as a rule the same data again.
+_SECOND_CHOICE = (".kml", ".kmz", ".nmea", ".nma", *r_data.SUFFIXES)
+_NOT_READ = {
+    suffix: remedy
+    for suffixes, remedy in {
+        ".mdb .accdb": "an Access database. Export its table as CSV, as mdb-export can",
+        ".ddb": "a Timelapse database. In Timelapse, export the data as CSV",
+        ".sqlite .db": "an SQLite database. Export its table as CSV, as DB Browser for SQLite can",
+        ".gdf .tdf": "a collar's own file. Export it as CSV from the maker's program",
+        ".fit .tcx": "a sports device's file. Convert it to GPX, as GPSBabel can",
+        ".mat .nc .h5": "a file of arrays. Save its columns as CSV, from the program that made it",
+        ".dta .sav .sas7bdat": "a statistics program's file. Save it as CSV, as R's haven can",
+        ".feather .fst .qs .pkl": "a saved data frame. Load it in R or Python, and save it as CSV",
+        ".7z .rar .tar .tgz": "an archive of a kind that is not opened. Unpack it",
+    }.items()
+    for suffix in suffixes.split()
+}
 _TABLES = (
     ".csv",
     ".tsv",
@@ -63,7 +83,7 @@ _TABLES = (
     *_WORKBOOKS,
     *_LAYERS,
     *_PARQUET,
-    *r_data.SUFFIXES,
+    *_SECOND_CHOICE,
 )
 _NO_DATA = re.compile(r"\.|~\$|__macosx|read_?me|licen[cs]e|citation", re.IGNORECASE)
 _PACKAGE = "datapackage.json"
@@ -154,7 +174,17 @@ class Sources:
     def _expand(self, file: _File, scratch: ExitStack) -> Iterator[_File]:
         suffix = file.path.suffix.lower()
         if file.path.is_dir():
-            for path in _data_files(file.path, file.path):
+            paths = _data_files(file.path, file.path)
+            plain = [
+                path for path in paths if path.suffix.lower() not in (*_SECOND_CHOICE, *_NOT_READ)
+            ]
+            for path in paths:
+                if plain and path.suffix.lower() in _SECOND_CHOICE:
+                    name = file.child(path).name
+                    self.passed_over[name] = InputError(
+                        f"'{name}' lies beside tables. Give it by itself."
+                    )
+                    continue
                 yield from self._expand(file.child(path), scratch)
         elif file.path.name.lower() == _PACKAGE:
             self._record(file)
@@ -169,11 +199,13 @@ class Sources:
                 self.passed_over[file.name] = InputError(nested)
             else:  # pandas names the table inside after the archive
                 yield file
-        elif suffix == ".zip" or suffix in _PACKED:
+        elif suffix in _ARCHIVES or suffix in _PACKED:
             folder_path = Path(scratch.enter_context(TemporaryDirectory()))
             origin = file.origin or file.path
-            if suffix == ".zip":
+            if suffix in _ARCHIVES:
                 _unzip(file, folder_path)
+                if suffix == ".kmz" and (inner := folder_path / "doc.kml").is_file():
+                    inner.rename(inner.with_stem(file.path.stem))
                 yield from self._expand(_File(folder_path, file.name, origin), scratch)
             else:
                 yield _File(_decompress(file, folder_path), file.name, origin)
@@ -193,6 +225,8 @@ class Sources:
         if not path.is_file():
             raise InputError(f"'{name}' is not an ordinary file. Save the table and give that.")
         check_limit(name, path.stat().st_size, MOST_BYTES, "bytes")
+        if suffix in _NOT_READ:
+            raise WrongTableError(f"'{name}' is {_NOT_READ[suffix]}.")
         self._record(file)
         if suffix in _WORKBOOKS:
             return read_workbook(path, name, stem, self._hints, layer)
@@ -204,6 +238,10 @@ class Sources:
             return r_data.read_r_data(path, name, stem, layer)
         if suffix == ".gpx":
             return [read_gpx(path, name, stem, layer)]
+        if suffix == ".kml":
+            return [read_kml(path, name, stem)]
+        if is_nmea(path, name):
+            return [read_nmea(path, name, stem)]
         return [read_delimited(path, name, stem, self._hints)]
 
 
@@ -217,6 +255,9 @@ def _data_files(folder: Path, root: Path, results: Collection[Path] = ()) -> lis
     """List a folder's own tables or, if it has none, those of the folders inside it."""
     entries = sorted(path for path in folder.iterdir() if not _NO_DATA.match(path.name))
     results = {*results, *_results_made_from(root, folder)}
+    foreign = [
+        p for p in entries if p.suffix.lower() in _NOT_READ and p.name.lower() != "thumbs.db"
+    ]
     files = [path for path in entries if _is_data(path.name) and path.is_file()]
     files = [path for path in files if path not in results]
     if packages := [path for path in files if path.name.lower() == _PACKAGE]:
@@ -224,9 +265,10 @@ def _data_files(folder: Path, root: Path, results: Collection[Path] = ()) -> lis
     files = [path for path in files if path.suffix.lower() != ".json"]
     # An archive beside tables is, as a rule, the download that they were unpacked from.
     files = [path for path in files if path.suffix.lower() != ".zip"] or files
-    if not files:
+    if all(path.suffix.lower() in _SECOND_CHOICE for path in files):
         inner = (path for path in entries if path.is_dir() and not path.is_symlink())
-        files = [file for path in inner for file in _data_files(path, root, results)]
+        files += [file for path in inner for file in _data_files(path, root, results)]
+    files += filter(Path.is_file, foreign)
     check_limit(folder.name, len(files), MOST_FILES, "files")
     return files
 

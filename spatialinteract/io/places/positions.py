@@ -27,6 +27,7 @@ from spatialinteract.io.columns.aliases import key_of
 from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.questions import OpenQuestionError
 from spatialinteract.io.columns.values import as_text
+from spatialinteract.io.columns.words import NOT_THE_PLACE, words_of
 from spatialinteract.io.formats.geofiles import point_coordinates
 from spatialinteract.io.places.labels import (
     apply_hemispheres,
@@ -62,6 +63,14 @@ def rough_metres(sheet: Sheet) -> Floats | None:
     return np.where((xy == 0).all(axis=1)[:, None], np.nan, xy) * (
         1e5 if _mostly_degrees(xy) else 1
     )
+
+
+def in_rough_metres(xy: Floats, crs: CRS) -> Floats:
+    """Give positions well enough to judge steps, without the time that projecting takes."""
+    if not crs.is_geographic or not len(xy):
+        return xy
+    east = (xy[:, 0] - xy[0, 0] + 180) % 360 - 180
+    return np.column_stack([east * np.cos(np.radians(np.median(xy[:, 1]))), xy[:, 1]]) * 111_200
 
 
 def read_positions(sheet: Sheet) -> tuple[Floats, CRS]:
@@ -188,7 +197,22 @@ def _pair(sheet: Sheet) -> dict[str, str] | None:
         if choices := [names for names in choices if names[0] != names[1]]:
             best = max(choices, key=lambda names: _belong_together(*names))
             return dict(zip(roles, best, strict=True))
-    return None
+    return None if has_geometry or sheet.reading.unplayed & {"x", "y"} else _twins(sheet)
+
+
+def _twins(sheet: Sheet) -> dict[str, str] | None:
+    """Find the one pair of headings that differ only in an x and a y, and that hold metres."""
+    by_words = {tuple(words_of(name)): name for name in sheet.table.columns}
+    pairs = []
+    for words, name in by_words.items():
+        y, z = (
+            by_words.get(tuple(axis if word == "x" else word for word in words)) for axis in "yz"
+        )
+        if "x" in words and y and not z and not NOT_THE_PLACE & set(words):
+            sizes = [np.abs(sheet.profile(axis).numbers) for axis in (name, y)]
+            if all(len(size) and np.median(size) > 1000 for size in sizes):
+                pairs.append({"x": name, "y": y})
+    return pairs[0] if len(pairs) == 1 else None
 
 
 def _belong_together(first: str, second: str) -> tuple[bool, bool]:

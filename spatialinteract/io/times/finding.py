@@ -3,7 +3,9 @@
 from collections import defaultdict
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError, listing
@@ -12,7 +14,8 @@ from spatialinteract.io.columns.aliases import KNOWN, UTC_COLUMNS, key_of, squas
 from spatialinteract.io.columns.kinds import EXCEL_DAYS, kind_of
 from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.questions import OpenQuestionError
-from spatialinteract.io.columns.values import is_among
+from spatialinteract.io.columns.values import as_text, is_among
+from spatialinteract.io.columns.words import NOT_THE_TIME, words_of
 from spatialinteract.io.guesses import ask_for
 from spatialinteract.io.roles import UNIX_SECONDS
 from spatialinteract.io.sheet import Sheet
@@ -26,6 +29,7 @@ from spatialinteract.io.times.stamps import (
 )
 
 _CREDIBLE = np.array(["1900", "2260"], dtype="datetime64[us]")
+_SAMPLE = 20_000
 _PARTS = ("year", "month", "day", "day_of_year", "hour", "minute", "second")
 _REMEDY = "Give their `date_format=`, or name the right column with `columns={'time': 'NAME'}`."
 
@@ -181,9 +185,34 @@ def _check_no_rival(sheet: Sheet, names: list[str], choices: list[list[str]]) ->
 
 
 def _check_same_days(sheet: Sheet, stamps: Stamps, name: str, date: str) -> None:
-    apart = np.abs(stamps.clock - _read_choice(sheet, [date]).clock) > np.timedelta64(2, "D")
-    if apart.mean() > 0.1:
+    """Question times that a column of dates contradicts, unless that has far fewer days."""
+    days = _read_choice(sheet, [date]).clock
+    if (np.abs(stamps.clock - days) > np.timedelta64(2, "D")).mean() <= 0.1:
+        return
+    own, other = (pd.Series(clock).dt.floor("D").nunique() for clock in (stamps.clock, days))
+    if own < 2 * other:
         raise sheet.choice("time", date, name)
+    sheet.choose("time", name, f"{date!r} has far fewer dates")
+
+
+def try_times(sheet: Sheet) -> None:
+    """Take as the time a column of dates with times, if it has far more than any other column."""
+    table = sheet.table
+    counts = {
+        name: pc.count_distinct(as_text(cells[:_SAMPLE])).as_py()
+        for name, cells in table.columns.items()
+        if table.is_filled(name) and sheet.profile(name).kind in ("stamp", "date")
+    }
+    name = max(counts, key=counts.__getitem__, default=None)
+    if name is None or sheet.is_settled("time") or NOT_THE_TIME & set(words_of(name)):
+        return
+    rival = max([3, *(count for other, count in counts.items() if other != name)])
+    if (
+        sheet.profile(name).kind == "stamp"
+        and counts[name] >= 3 * rival
+        and not sheet.find("start")
+    ):
+        sheet.choose("time", name, "no other has so many different times")
 
 
 def _with_seconds(

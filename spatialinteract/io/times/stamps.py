@@ -256,7 +256,11 @@ def _numeric_time_of_day(text: Column) -> Floats:
     hundredths = np.round(numbers % 1 * 100, 6)
     digits = pc.max(pc.utf8_length(pc.replace_substring_regex(text, r"\..*", ""))).as_py()
     if digits > 2 or numbers.max() > 24:
-        packed = np.where(hundredths == 0, numbers, np.nan) * (100 if digits <= 4 else 1)
+        # After hhmmss may come hundredths or thousandths, with or without a point.
+        fraction = 1000 if digits == 9 else 100 if digits > 6 else 1
+        packed = (
+            numbers / fraction if digits > 4 else np.where(hundredths == 0, numbers * 100, np.nan)
+        )
         hours, minutes, seconds = packed // 10_000, packed // 100 % 100, packed % 100
         valid = (hours < 24) & (minutes < 60) & (seconds < 60)
         return np.where(valid, hours * HOUR + minutes * 60 + seconds, np.nan)

@@ -71,6 +71,35 @@ def test_a_migrant_that_sets_out_at_once_is_left_alone():
     assert found(winter, np.linspace(winter[-1], summer[0], 15), summer) == {}
 
 
+def test_a_collar_that_is_fetched_is_dead_but_an_animal_that_walks_on_was_in_a_den():
+    still, home = lying(200, [900, 0]), [[1700, 0], [3000, 500], [4000, 900]]
+    assert found(roaming(300), still, home) == {sf.STILL_AT_END: (300, 502)}
+    assert found(roaming(300), still, roaming(12, 2)) == {}
+    earlier = [roaming(300), lying(9, [2000, 0], 2), roaming(20, 3)]
+    assert found(*earlier, lying(200, [2000, 0])) == {}  # it has left this den before
+
+
+def test_an_animals_own_journeys_and_trips_are_left_alone():
+    flight = np.linspace([9e5, 0], [0, 0], 12)[1:-1]
+    assert found(lying(4, [9e5, 0]), flight, roaming(300)) == {}
+    trip = [[2e4, 0], [4e4, 5e3], [1.8e4, 0]]
+    assert found(roaming(150), trip, roaming(150, 2), [[3e4, 0]], roaming(9, 3)) == {}
+    assert found(roaming(150), trip, roaming(150, 2), [[9e5, 0]], roaming(9, 3)) == {
+        sf.OUTLIER: (303, 303)
+    }
+    assert found(roaming(150), [[5e4, 0], [-5e4, 0]], roaming(150, 2)) == {sf.OUTLIER: (150, 151)}
+
+
+def test_fixes_dated_years_from_the_rest():
+    def wrong(t):
+        return [(why, len(rows)) for why, rows in sf.find_suspects(t, roaming(len(t)))]
+
+    t, year = 1.6e9 + np.arange(200) * STEP, 365 * 86_400
+    assert wrong(t - 1024 * 7 * 86_400 * (np.arange(200) < 150)) == [(sf.WRONG_DATE, 150)]
+    assert wrong(np.r_[0, t]) == [(sf.WRONG_DATE, 1)]
+    assert wrong(np.r_[t, t + 6 * year]) == []  # collared again
+
+
 def test_warnings_name_the_animal_whose_track_the_option_would_cut():
     xy = np.vstack([roaming(300), roaming(300), lying(30, [900, 0])])
     animals, t = np.repeat([0, 1], [300, 330]), np.r_[0:300, 0:330] * STEP
@@ -100,7 +129,7 @@ def test_real_tracks(shared):
         tracks = si.read_fixes(shared / "data" / name / "fixes.csv", **options).values()
         return {t.name: [s.reason for s in sf.find_suspects(t.t, t.xy)] for t in tracks}
 
-    for name in ("buffalo", "coati", "does", "jaguar"):
+    for name in ("buffalo", "coati", "does", "jaguar", "nesting_birds"):
         assert not any(suspects(name).values())
     elk = suspects("elk")
     assert sf.STILL_AT_START in elk["GP2"]
