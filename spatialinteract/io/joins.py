@@ -6,15 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from spatialinteract.core.errors import InputError, counted, listing
 from spatialinteract.io.attributes import plain_text, take_attributes
-from spatialinteract.io.columns.values import to_names
+from spatialinteract.io.columns.aliases import KNOWN, key_of
+from spatialinteract.io.columns.numbers import read_numbers
+from spatialinteract.io.columns.values import is_text, to_names
 from spatialinteract.io.formats.opening import Source
 from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
 
 _LEAST_MATCH = 0.5
+_QUANTITY = re.compile(r"-?\d[\d., ]{0,14}")
+_CODE = re.compile(r"0\d")
 
 
 class Link(NamedTuple):
@@ -92,11 +97,32 @@ def columns_by_name(
     sheet.examples[f"table of {things}"] = sheet.table.name
     if missing := sorted(set(known) - set(link.names)):
         sheet.note(f"nothing is said of {counted(len(missing), things[:-1])}: {listing(missing)}.")
+    for name in sheet.table.columns.keys() - {link.column}:
+        _read_as_numbers(sheet, name)
     sheet.reading.accept(sheet)  # type: ignore[attr-defined]
     columns = take_attributes(sheet, [name.lower() for name in taken])
     rows = pd.DataFrame({name: plain_text(values) for name, values in columns.items()})
     grouped = rows.reindex(range(len(link.names))).groupby(link.names)
     return grouped.first().where(grouped.nunique() <= 1).dropna(axis="columns", how="all")
+
+
+def _read_as_numbers(sheet: Sheet, name: str) -> None:
+    """Read numbers however they are written, since a covariate left as text would be classes."""
+    table = sheet.table
+    if not is_text(table.columns[name]) or key_of(name) in KNOWN:
+        return
+    profile = sheet.profile(name)
+    if (
+        profile.share(_QUANTITY.fullmatch) <= 0.5
+        or profile.share(_CODE.match)
+        or profile.kind in ("date", "stamp", "clock")
+    ):
+        return
+    (numbers,) = read_numbers(table, name)
+    if (unread := sheet.filled(name) & ~np.isfinite(numbers) & sheet.ledger.kept).any():
+        sheet.note(f"{table.cite(name, unread)} is not a number, so that column was kept as text.")
+    else:
+        table.columns[name] = pa.array(numbers, from_pandas=True)
 
 
 def spread(values: pd.Series, names: pd.Categorical) -> Any:

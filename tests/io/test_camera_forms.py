@@ -191,6 +191,21 @@ def test_a_history_headed_by_dates_and_one_of_stacked_years(saved):
     assert days_of(survey) == {"A": 4, "B": 1}
 
 
+def test_a_bare_matrix_with_gaps_and_a_slip(saved, tmp_path):
+    saved("1 a 2 A", name="s/capt.txt")
+    saved("A 0 0", "B 50 0", "C 90 0", name="s/traps.txt")
+    saved("NA,1,1,1,0,", "1,1,1,NA,NA,", "0,0,0,0,0,", name="s/ran.csv")
+    assert days_of(si.read_cameras(tmp_path / "s", **SECR)) == {"A": 3, "B": 3, "C": 0}
+    with pytest.raises(si.InputError, match=r"'l' in column 'o2' \(line 2\) is not a number"):
+        si.read_cameras(saved("site,o1,o2,o3,o4", "A,0,l,0,1", "B,0,0,0,1", "C,1,1,1,0"))
+
+
+def test_a_side_tables_numbers_may_be_written_any_way(saved):
+    table = saved("station;height;code", "Alder;1.030,5;01", "Birch;21,5;02")
+    stations = si.read_cameras(CASES / "covariates_apart", station_tables=table).stations
+    assert stations[["height", "code"]][:2].to_numpy().tolist() == [[1030.5, "01"], [21.5, "02"]]
+
+
 def test_a_history_beside_the_records_is_not_their_effort(saved, tmp_path):
     saved("site,species,time", "A,fox,2024-03-02 12:00", name="s/records.csv")
     saved("site,o1,o2,o3,o4", "A,0,1,0,0", name="s/fox.csv")

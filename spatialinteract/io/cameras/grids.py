@@ -93,21 +93,40 @@ def grids_of(sheet: Sheet, *, dated: bool = False) -> list[Grid]:
     for prefix, run in runs.items():
         if prefix == "column" and 1 in run and sheet.profile(run[1]).looks_like_words:
             del run[1]  # the stations of a file with no header
-        numbers = sorted(run)
+        while prefix == "column" and run and not table.is_filled(run[max(run)]):
+            del run[max(run)]  # after a separator at the end of each line
+        numbers = sorted(run) or [0]
         first_fits = prefix == "column" or numbers[0] == 1
         if len(run) < 2 or numbers[-1] - numbers[0] >= len(run) or not first_fits:
             continue
         names = [run[number] for number in numbers]
-        cells = np.column_stack(read_numbers(table, *names, degrees=True))
-        cells[table.furniture] = np.nan
-        if not np.isnan(cells).all() and all(map(_is_readable, [sheet] * len(run), names, cells.T)):
+        if (cells := _cells(sheet, names)) is not None:
             grids.append(Grid(sheet, prefix, names, cells))
     return grids
 
 
-def _is_readable(sheet: Sheet, name: str, numbers: Floats) -> bool:
-    unread = np.isnan(numbers) & sheet.filled(name) & ~sheet.table.furniture
-    return not unread.any() or bool(is_among(sheet.table.columns[name], _NOT_RUN)[unread].all())
+def _cells(sheet: Sheet, names: list[str]) -> Floats | None:
+    """Read columns of numbers. A slip in a matrix of 0 and 1 is refused, and other text is none."""
+    table = sheet.table
+    cells = np.column_stack(read_numbers(table, *names, degrees=True))
+    cells[table.furniture] = np.nan
+    unread = ~np.isfinite(cells) & ~table.furniture[:, None]
+    for name, rows in zip(names, unread.T, strict=True):
+        if rows.any():
+            rows &= sheet.filled(name) & ~is_among(table.columns[name], _NOT_RUN)
+    if not unread.any():
+        return None if np.isnan(cells).all() else cells
+    if (
+        len(names) > 3
+        and 10 * unread.sum() < np.isin(cells, (0, 1)).sum() > 0.8 * np.isfinite(cells).sum()
+        and not unread.all(axis=0).any()
+    ):
+        place = int(unread.any(axis=0).argmax())
+        raise InputError(
+            f"In '{table.name}', {table.cite(names[place], unread[:, place])} is not a number. "
+            "Correct it, or leave it empty if the station did not run."
+        )
+    return None
 
 
 def is_bare_matrix(sheet: Sheet) -> bool:
@@ -115,8 +134,10 @@ def is_bare_matrix(sheet: Sheet) -> bool:
     grids = [] if sheet.table.headed else grids_of(sheet)
     return any(
         len(grid.names) > 2
-        and np.nanmedian(grid.cells, axis=0).max() <= 1
-        and (np.nanmax(grid.cells) <= 1 or len(grid.names) > 8)
+        and (
+            np.nanmax(grid.cells) <= 1
+            or (len(grid.names) > 8 and (grid.cells[:, :3] > 1).mean() < 0.2)
+        )
         for grid in grids
     )
 
@@ -130,7 +151,12 @@ def station_column(sheet: Sheet, grids: list[Grid]) -> str | None:
     own = [first] * (unheaded or (named and not sheet.candidates("species")))
     if first in sheet.candidates("individual") or (key_of(first) == "x" and sheet.candidates("y")):
         own = []
-    names = chain(sheet.candidates("station"), sheet.candidates("deployment"), own)
+    unheaded_words = (
+        n
+        for n in sheet.table.columns
+        if n.startswith("column") and sheet.table.is_filled(n) and sheet.profile(n).looks_like_words
+    )
+    names = chain(sheet.candidates("station"), sheet.candidates("deployment"), own, unheaded_words)
     return next((name for name in names if name not in spent), None)
 
 

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 HEADER_SEARCH_ROWS = 200
 _NUMBER_LIKE = re.compile(r"[-+]?\d[\d\s.,:/T+Z-]*")
+_OCCASION = re.compile(r"[A-Za-z]+[._]?\d+")
 _STARTS_NUMBER = re.compile(r"\b\d")  # not the digits of m2 or WGS84
 
 
@@ -136,6 +137,11 @@ def find_header(rows: Sequence[Sequence[str]], hints: Hints) -> int | None:
     # The fullest row, not counting the first cell, which R leaves empty above row names.
     filled = ([bool(cell.strip()) for cell in row] for row in rows)
     scores = [any(cells) + sum(cells[1:]) for cells in filled]
+    if (
+        len({cell for cell in rows[0] if _OCCASION.fullmatch(cell)}) >= max(len(rows[0]) - 1, 3)
+        and not hints.header
+    ):
+        return 0
     place = scores.index(max(scores))
     return None if hints.header or _is_data(rows[place], rows[place + 1 :]) else place
 
@@ -146,6 +152,8 @@ def _is_data(row: Sequence[str], below: Sequence[Sequence[str]]) -> bool:
     def numbers(cells: Sequence[str]) -> list[bool]:
         return [bool(_NUMBER_LIKE.fullmatch(cell.strip())) for cell in cells]
 
+    if len(row) > 4 and {cell.strip() for cell in row} <= {"0", "1", "NA", "NaN", "-", ""}:
+        return True  # a matrix, with gaps wherever a camera did not run
     following = next((other for other in below if len(other) == len(row)), row)
     named = bool(row) and (key_of(row[0]) in KNOWN or bool(following[0] and not row[0]))
     return not named and sum(numbers(row)) >= 2 and numbers(row) == numbers(following)

@@ -69,11 +69,7 @@ def check_tracks(reading: Reading, rows: FixRows, order: Ints, lost: Ints) -> No
     present = fixes[fixes > 0]
     numbered = set(names) >= set(map(str, range(1, len(names))))
     scraps = len(present) >= 20 and np.median(present) <= (len(present) / 2 if numbered else 2)
-    if scraps or (
-        len(present) > 2
-        and (trial := try_animals(own, t, xy)).is_seamless
-        and trial.switching < 0.5
-    ):
+    if scraps or (len(present) > 2 and try_animals(own, t, xy).is_seamless):
         how = "have only a few fixes each" if scraps else "join end to end into one track"
         reading.note(
             f"The {len(present):,} animals ({listing(names[fixes > 0], 3)}) {how}, so they may be "

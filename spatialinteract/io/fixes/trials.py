@@ -29,7 +29,7 @@ class Trial(NamedTuple):
         the whole area, so that more animals must earn their place.
     jumps, gaps
         Where one animal gives way to another in time, the share of such seams that lie far
-        apart, and the share that do so or follow a long silence.
+        apart, and the share that do so or break the schedule.
     switching
         The share of fixes, in order of time, that are such seams.
     """
@@ -82,7 +82,8 @@ def try_animals(animals: Ints, t: Floats, xy: Floats) -> Trial:
     apart, silence = (values[seams] for values in _steps(t[by_time], xy[by_time]))
     usual_step, usual_wait = (np.quantile(v, 0.75) if len(v) else 0 for v in (steps, waits))
     jumps = (apart > _BREAK * max(usual_step, 10)) | (silence == 0)
-    gaps = jumps | (silence > _BREAK * usual_wait)
+    early = silence < 0.6 * np.median(waits if len(waits) else 0)  # two schedules run side by side
+    gaps = jumps | early | (silence > _BREAK * usual_wait)
     shares = (mask.sum() / max(len(mask), 1) for mask in (jumps, gaps, seams))
     return Trial(
         count,
