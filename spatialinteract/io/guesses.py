@@ -157,10 +157,20 @@ def _rank_times(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]
         return {"date": of_kind("date", "stamp")}
     if not of_kind("stamp") and of_kind("date") and of_kind("clock"):
         return {"date": of_kind("date"), "time": of_kind("clock")}
-    numeric = [name for name in of_kind("number") if sheet.profile(name).is_dated]
+    numeric = [
+        name
+        for name in of_kind("number")
+        if sheet.profile(name).is_dated and not _counts_rows(sheet, name)
+    ]
     worded = [name for name in free if {"time", "date"} & set(words_of(name))]
     ranked = dict.fromkeys(of_kind("stamp") + of_kind("date") + worded + numeric)
     return {"time": sorted(ranked, key=lambda name: bool(NOT_THE_TIME & set(words_of(name))))}
+
+
+def _counts_rows(sheet: Sheet, name: str) -> bool:
+    """Tell row numbers and a database's keys, which may be as large as days or Unix times."""
+    steps = np.diff(sheet.profile(name).numbers)
+    return "id" in words_of(name) or bool(len(steps) and np.mean(steps == 1) > 0.5)
 
 
 def _rank_periods(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]]:

@@ -206,6 +206,26 @@ def test_a_side_tables_numbers_may_be_written_any_way(saved):
     assert stations[["height", "code"]][:2].to_numpy().tolist() == [[1030.5, "01"], [21.5, "02"]]
 
 
+def test_histories_as_r_writes_them(saved, tmp_path):
+    saved("site,n,n.1,n.2", "A,2,0,0", "B,0,0,NA", name="s/fox.csv")
+    saved("site,n,n.1,n.2", "A,1,0,1", "B,0,0,NA", name="s/hare.csv")
+    survey = si.read_cameras(tmp_path / "s", time_unit="d")
+    assert survey.detections["species"].tolist() == ["fox", "hare", "hare"]
+    assert days_of(survey) == {"A": 3, "B": 2}
+
+
+def test_a_row_for_each_week_with_its_zeros():
+    rows = pd.DataFrame(
+        {"site": list("AAAB"), "week": [1, 2, 4, 2], "species": "fox", "n": [0, 3, 0, 0]}
+    )
+    with pytest.raises(si.InputError, match="time_unit='7d'"):
+        si.read_cameras(rows)
+    survey = si.read_cameras(rows, time_unit="7d")
+    np.testing.assert_array_equal(
+        cells_of(survey.detection_history()), [[0, 1, np.nan, 0], [np.nan, 0, np.nan, np.nan]]
+    )
+
+
 def test_a_history_beside_the_records_is_not_their_effort(saved, tmp_path):
     saved("site,species,time", "A,fox,2024-03-02 12:00", name="s/records.csv")
     saved("site,o1,o2,o3,o4", "A,0,1,0,0", name="s/fox.csv")

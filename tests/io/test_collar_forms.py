@@ -68,6 +68,15 @@ def test_a_line_that_makes_no_sense_is_not_offered():
     assert "right, add" not in str(error.value)
 
 
+def test_row_numbers_are_not_offered_as_times_nor_the_far_south_as_a_place():
+    table = walk(key=478_273_762 + np.arange(24), hours=5)
+    assert len(si.read_fixes(table.rename(columns={"time": "deviceTime"})).data) == 24
+    with pytest.raises(si.InputError, match="'time': 'NAME'"):
+        si.read_fixes(table.drop(columns="time"))
+    with pytest.raises(si.InputError, match=r"far south.*'lon': 'Y', 'lat': 'X'.*Give one"):
+        si.read_fixes(walk(lon=-75).rename(columns={"lon": "Y", "lat": "X"}))
+
+
 def test_x_is_the_column_that_is_headed_so():
     fixes = si.read_fixes(CASES / "axes_offered_swapped.csv", crs="local")
     assert fixes["a"].xy[0].tolist() == [309_656, 41_074]

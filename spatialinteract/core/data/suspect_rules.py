@@ -114,6 +114,8 @@ def carried(t: Floats, xy: Floats, centre: Floats, radius: float) -> int:
     speeds, jump = steps / waits, steps[:count].max()
     if _is_journey(speeds[:count][(far := steps[:count] > 3 * usual)], waits[:count][far]):
         return 0
+    if _flies(steps[count:], speeds[count:]) and speeds[:count].max() < _FLIGHT_SPEED:
+        return 0
     fast = speeds > max(3 * float(_quantile(speeds[count:], 0.99)), _VEHICLE_SPEED)
     if jump < 3 * usual and fast[:count].sum() < _LEAST_STILL_FIXES:
         return 0
@@ -122,6 +124,12 @@ def carried(t: Floats, xy: Floats, centre: Floats, radius: float) -> int:
     lay_still = count > 3 and _quantile(steps[: count - 1], 0.75) <= _ERROR_STEP
     remote = count <= 0.1 * len(t) and jump > 50 * radius
     return count if lay_still or remote else 0
+
+
+def _flies(steps: Floats, speeds: Floats) -> bool:
+    """Tell an animal that has covered kilometres at a vehicle's speed, on three occasions."""
+    quick = (steps > 2 * _LEAST_DISTANCE) & (speeds > _VEHICLE_SPEED / 2) & (speeds < _FLIGHT_SPEED)
+    return int((np.diff(quick, prepend=False) & quick).sum()) >= 3
 
 
 def _is_journey(speeds: Floats, waits: Floats) -> bool:
@@ -257,7 +265,9 @@ def _on_trips(t: Floats, xy: Floats, away: Bools, far: Ints) -> Bools:
     steps = np.r_[0, _lengths(np.diff(xy, axis=0)), 0]
     speeds = steps / np.r_[1, np.diff(t), 1]
     reached = np.maximum(speeds[:-1], speeds[1:])
-    fastest = 0.0
+    fastest = float(_quantile(speeds, 0.9))  # after a long silence, it may have walked anywhere
+    if _flies(steps[1:-1][~(away[:-1] | away[1:])], speeds[1:-1][~(away[:-1] | away[1:])]):
+        fastest = _FLIGHT_SPEED / 1.5
     for start, stop in np.flatnonzero(np.diff(away, prepend=False, append=False)).reshape(-1, 2):
         inner, outer = steps[start + 1 : stop], steps[[start, stop]]
         routed = (

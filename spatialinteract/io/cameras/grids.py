@@ -28,9 +28,10 @@ from spatialinteract.io.times.stamps import read_stamps, settle_order
 
 _NUMBERED = re.compile(r"(.*?)[ ._-]*(\d+)(?:\.0+)?")
 _PLAIN = re.compile(
-    r"|[xyovstwr]|so|occ(asion)?|days?|nights?|weeks?|visit|survey|rep(licate)?|det(ection)?|column"
+    r"(det(ection)?hist(ory)?|dh)?(|[jnostvwxy]|so|occ(asion)?|days?|nights?|weeks?|visit|survey"
+    r"|r(ep(licate)?)?|det(ection)?|count|obs|column)"
 )
-_EFFORT = re.compile("effort|oper|usage|active|camop|trapnight|trapday|^eff$", re.IGNORECASE)
+_EFFORT = re.compile("effort|oper|usage|active|camop|trapnight|trapday|^(e|eff)$", re.IGNORECASE)
 _NOT_RUN = ("", "na")  # a dash or a point, as PRESENCE and MARK have them
 _DATED = "<day>"  # the prefix of columns that are headed by dates
 _FEWEST_DATES = 3
@@ -91,6 +92,8 @@ def grids_of(sheet: Sheet, *, dated: bool = False) -> list[Grid]:
         del runs[_DATED]
     grids = []
     for prefix, run in runs.items():
+        if prefix in table.columns and 1 in run and run[1] == f"{prefix}.1":  # R's n, n.1, n.2
+            run = {1: prefix} | {number + 1: name for number, name in run.items()}
         if prefix == "column" and 1 in run and sheet.profile(run[1]).looks_like_words:
             del run[1]  # the stations of a file with no header
         while prefix == "column" and run and not table.is_filled(run[max(run)]):
@@ -199,6 +202,9 @@ def from_histories(sheets: list[Sheet], reading: Reading) -> tuple[list[Sheet], 
             f"{len(other.names)}. Give histories that share their occasions, or one at a time."
         )
     histories = {grid.sheet for grid in seen}
+    if len({grid.prefix for grid in seen}) == 1 < len(seen):  # then the files name the species
+        for grid in seen:
+            grid.prefix = grid.prefix if grid.is_plain else ""
     beside = [
         grid
         for sheet in sheets
@@ -330,8 +336,9 @@ def _captures(grid: Grid, rows: pd.DataFrame) -> Sheet:
             f"In '{sheet.table.name}', station {who['station'][again].iloc[0]!r} has two rows. If "
             "they are years or seasons, name their column with `columns={'session': 'NAME'}`."
         )
-    if "species" not in told:
-        who["species"] = grid.title
+    who["species"] = (
+        who.get("species", pd.Series(index=who.index)).astype(object).fillna(grid.title)
+    )
     row, occasion = np.nonzero(grid.cells[rows.index] > 0)
     who = who.iloc[row].assign(
         occasion=occasion + 1, count=grid.cells[rows.index[row], occasion].astype(int)
@@ -373,7 +380,9 @@ def _stations(
     own = rows[seen[0]].drop_duplicates()
     places = table[keys].merge(own.reset_index(), how="left")["index"].fillna(-1).to_numpy(int)
     stations = _as_sheet(table.set_axis(np.maximum(places, 0)), first)
-    spent = {name for grid in firsts for name in grid.names} | {station_column(first, firsts)}
+    spent = {name for grid in rows if grid.sheet is first for name in grid.names} | {
+        station_column(first, firsts)
+    }
     spent |= {first.find(role, by_words=False) for role in ("species", "individual", "session")}
     for name in (name for name in first.table.columns if name not in {*spent, "station"}):
         stations.table.columns[name] = first.table.columns[name].take(

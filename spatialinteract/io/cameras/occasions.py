@@ -60,7 +60,9 @@ def read_occasions(sheet: Sheet) -> Stamps:
     name = sheet.used["occasion"] = str(sheet.find("occasion"))
     if sheet.reading.time_unit is None:
         cause = "the occasions are numbered, and their length is not stated (1 week would be 7d)"
-        raise OpenQuestionError.about(sheet.table.name, cause, time_unit="d")
+        raise OpenQuestionError.about(
+            sheet.table.name, cause, time_unit="7d" if "week" in squash(name) else "d"
+        )
     (numbers,) = read_numbers(sheet.table, name)
     sound = (numbers >= 1) & (numbers <= _MOST_OCCASIONS) & (numbers == np.round(numbers))
     remedy = f"Number the occasions from 1 to at most {_MOST_OCCASIONS:,}."

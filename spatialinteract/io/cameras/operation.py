@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 
@@ -64,6 +65,22 @@ def find_periods(records: list[tuple[Records, pd.Categorical]], places: _Named) 
     )
     tried = (read_undated(sheet, names, seen) for sheet, names in undated if len(seen))
     return list(islice(filter(None, tried), 1))
+
+
+def listed_occasions(
+    records: list[Records], seen: list[pd.Categorical], seconds: float
+) -> _Periods:
+    """Take as effort the occasions in a table that also lists those on which nothing was seen."""
+    periods = []
+    for part, names in zip(records, seen, strict=True):
+        if "count" in part.sheet.used:
+            known = part.sheet.filled(part.sheet.used["count"]) & ~np.isnat(part.stamps.clock)
+            cells = pd.DataFrame({"station": names, "time": part.stamps.clock})[known]
+            rows = cells.dropna().drop_duplicates().index.to_numpy()
+            middle, half = part.stamps[rows], np.timedelta64(round(seconds * 5e5), "us")
+            start, end = (replace(middle, clock=middle.clock + side * half) for side in (-1, 1))
+            periods.append((Periods(part.sheet, rows, start, end, start, end, []), names))
+    return periods
 
 
 def marks_of_effort(sheet: Sheet) -> dict[str, pd.Categorical | np.ndarray]:

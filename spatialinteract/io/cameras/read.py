@@ -79,6 +79,7 @@ from spatialinteract.io.times.stamps import Stamps
 
 _OWN_COLUMNS = ("station", "species", "individual", "time", "clock")
 _EVENTS = ("\0event", "\0shared event")  # names that no input column has
+_OUTSIDE = "outside the station's operating period"
 _SESSION = "\0session"
 _DERIVED = (_EVENTS[1], _SESSION, operation.RUN, operation.VIEW)
 _LONGEST_SHARED_EVENT = pd.Timedelta(hours=1)  # event numbers may start again in each deployment
@@ -228,7 +229,9 @@ def read_cameras(
         to_crs,
         keep_time_lapse,
     )
-    whole, ledger, others = reading.asking_once(partial(_read_source, source, asked))
+    whole, ledger, others = reading.asking_once(
+        partial(_read_source, source, asked), _why_senseless
+    )
     reading.check_options_applied()
     if reading.session is not None:
         whole = _in_session(whole, reading.session, ledger)
@@ -265,6 +268,12 @@ def read_cameras(
             warnings=(*dropped_warnings(dropped, rows_read), *reading.warnings()),
         )
     )
+
+
+def _why_senseless(read: tuple[Survey, Ledger, list[Ledger]]) -> str | None:
+    survey, ledger, _ = read
+    outside = int((ledger.dropped()["reason"] == _OUTSIDE).sum())
+    return f"most records lie {_OUTSIDE}" if outside > len(survey.detections) else None
 
 
 def _in_session(survey: Survey, session: str, ledger: Ledger) -> Survey:
@@ -374,9 +383,7 @@ def _read_survey(
         reading.accept(sheet)
     stations = station_table(listed_in, names, places, reading)
     lost = lost_stations(rows, ledger.kept[rows.index], effort, reading)
-    ledger.drop(
-        rows.index[~in_effort(rows, effort)].to_numpy(), "outside the station's operating period"
-    )
+    ledger.drop(rows.index[~in_effort(rows, effort)].to_numpy(), _OUTSIDE)
     rows = _one_per_event(rows[ledger.kept[rows.index]], ledger)
     if "session" in effort or rows[_SESSION].nunique() > 1 or reading.session:
         rows, effort = with_sessions(rows.assign(session=rows[_SESSION]), effort)
@@ -436,7 +443,8 @@ def _stations_and_periods(
     rows = rows_by_session(records, seen, places)
     seen, places = part_namesakes(records, seen, places, rows)
     occasions = lay_out(records, places, rows, reading)
-    return seen, places, occasions.periods, occasions
+    periods = occasions.periods or operation.listed_occasions(records, seen, occasions.seconds)
+    return seen, places, periods, occasions
 
 
 def _sorted_rows(

@@ -17,6 +17,7 @@ from spatialinteract.io.cameras.occasions import read_occasions
 from spatialinteract.io.cameras.tables import event_start, is_timed
 from spatialinteract.io.columns.aliases import key_of, squash
 from spatialinteract.io.columns.kinds import kind_of
+from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.values import is_among, to_names
 from spatialinteract.io.guesses import ask_for
 from spatialinteract.io.ledger import repeated
@@ -63,8 +64,12 @@ def read_records(sheet: Sheet) -> Records:
     sessions = _read_sessions(sheet)
     start = event_start(sheet)
     if not (start or has_time(sheet)):
-        return Records(sheet, species, individuals, sessions, read_occasions(sheet))
+        stamps = read_occasions(sheet)
+        _drop_zeros(sheet)
+        return Records(sheet, species, individuals, sessions, stamps)
     stamps = read_times(sheet, start)
+    if stamps.date_only.all():
+        _drop_zeros(sheet)
     _adopt_own_clock(sheet, stamps)
     warn_of_future(sheet, stamps)
     return Records(sheet, species, individuals, sessions, stamps)
@@ -104,6 +109,17 @@ def event_keys(records: Records) -> tuple[np.ndarray, np.ndarray]:
         keys = np.where(sheet.filled(event), row_hashes([deployments, events], everything), keys)
         shared = np.where(sheet.filled(event), row_hashes([events], everything), shared)
     return keys, shared
+
+
+def _drop_zeros(sheet: Sheet) -> None:
+    """In a table with a row for each day or occasion, drop those that count no animal."""
+    if name := sheet.find("count"):
+        (counts,) = read_numbers(sheet.table, name)
+        zeros = counts == 0
+        if zeros.any() and not zeros.all():
+            sheet.used["count"] = name
+            sheet.ledger.drop(zeros, "count of 0")
+            sheet.ledger.drop(np.isnan(counts) & ("occasion" in sheet.used), "not surveyed")
 
 
 def _read_sessions(sheet: Sheet) -> pd.Categorical:

@@ -84,7 +84,7 @@ _NAMES = {
     "image_set": "imagesetid",
     "view": "imagefov fieldofview fov",
     "condition": "camerafunctioning camerafailuredetails camerastatus cameracondition",
-    "occasion": "occasion so samplingoccasion occ",
+    "occasion": "occasion so samplingoccasion occ week yearweek weekno",
     "session": "session sessionid sessionname primaryperiod",
     "total": """trapdays trapnights cameradays cameranights camdays ctdays effortdays daysactive
         activedays daysworked daysoperational operationaldays daysdeployed nightsactive ndays

@@ -29,6 +29,7 @@ from spatialinteract.io.reading import Reading
 from spatialinteract.io.sheet import Sheet
 
 _NAMING = ("name", "code", "no", "nr", "number")
+_TRACKED_TOGETHER = {"group", "herd", "pack"}
 _FEWEST_FIXES = 4  # of the usual animal, for a column to be tried
 
 
@@ -130,6 +131,8 @@ def _rivals(sheet: Sheet, rows: Ints, present: Ints) -> Iterator[tuple[str, Ints
 
 def _is_like_an_id(name: str) -> bool:
     last = ["", *words_of(name)][-1]
+    if _TRACKED_TOGETHER & set(words_of(name)):
+        return False
     return (key_of(name) in KNOWN or last.endswith("id") or last in _NAMING) and not _is_spoilt(
         name
     )
@@ -137,7 +140,9 @@ def _is_like_an_id(name: str) -> bool:
 
 def _is_spoilt(name: str) -> bool:
     """Tell a heading that names something else, such as a trip or a site."""
-    return bool(NOT_ANIMALS & {*words_of(name), squash(name).removesuffix("id")})
+    return bool(
+        (NOT_ANIMALS - _TRACKED_TOGETHER) & {*words_of(name), squash(name).removesuffix("id")}
+    )
 
 
 def _names_wearers(name: str, used: str | None) -> bool:
@@ -156,7 +161,9 @@ def _take_best(sheet: Sheet, better: dict[str, Trial], present: Trial) -> bool:
         if not any(is_clearly_better(other, better[n]) for other in better.values())
     ]
     doubt = {name: (not _is_like_an_id(name), _is_spoilt(name)) for name in best or better}
-    name, *others = sorted(doubt, key=lambda name: (doubt[name], -better[name].animals))
+    name, *others = sorted(
+        doubt, key=lambda name: (doubt[name], better[name].animals * (1 if doubt[name][1] else -1))
+    )
     if others and doubt[others[0]] == doubt[name]:
         raise sheet.choice("individual", name, others[0])
     # An animal that commutes, with a column for day and night, makes two short tracks as well.

@@ -160,7 +160,11 @@ class Sources:
                         continue
                     alone = len(tables) == 1 and not whole
                     for table in tables if len(tables) > 1 else ():
-                        table.part = "sheet" if file.path.suffix.lower() in _WORKBOOKS else "layer"
+                        table.part = (
+                            "sheet"
+                            if file.path.suffix.lower() in (*_WORKBOOKS, ".rds")
+                            else "layer"
+                        )
                     while tables:
                         yield tables.pop(0), alone
         except _DAMAGED as error:

@@ -69,6 +69,8 @@ def _points(shapes: Any, attributes: Mapping[str, Any]) -> Any:
 def _frames(value: Any, title: str) -> Iterator[tuple[str, pd.DataFrame]]:
     if isinstance(value, pd.DataFrame):
         yield title, value
+    elif isinstance(value, dict) and len(columns := _columns_of(value)) > 2:
+        yield title, pd.DataFrame(columns)
     elif isinstance(value, dict | list):
         for key, part in value.items() if isinstance(value, dict) else enumerate(value, start=1):
             yield from _frames(part, f"{title}${key}".removeprefix("$"))
@@ -80,6 +82,12 @@ def _frames(value: Any, title: str) -> Iterator[tuple[str, pd.DataFrame]]:
     elif getattr(value, "ndim", 0) == 3 and value.dims[2] in getattr(value, "coords", ()):
         for part in value.transpose(value.dims[2], ...):  # such as a matrix for each species
             yield from _frames(part, f"{title}${part[value.dims[2]].item()}".removeprefix("$"))
+
+
+def _columns_of(parts: dict[str, Any]) -> dict[str, Any]:
+    """Give a list that is a data frame in all but name, as the telemetry of ctmm is."""
+    lengths = {len(part) if getattr(part, "ndim", 0) == 1 else 0 for part in parts.values()}
+    return parts if len(lengths) == 1 and min(lengths) > 1 else {}
 
 
 def _table(name: str, stem: str, frame: pd.DataFrame) -> Table:

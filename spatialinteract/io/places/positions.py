@@ -11,7 +11,7 @@ import shapely
 from pyproj import CRS
 
 from spatialinteract.core.arrays import Bools, Floats
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import InputError, listing, with_values
 from spatialinteract.core.geo.crs import (
     WGS84,
     area_distortion,
@@ -40,6 +40,7 @@ from spatialinteract.io.sheet import Sheet
 
 POSITION_ROLES = ("x", "y", "lon", "lat")
 _POINTS_PER_TASK = 500_000
+_ANTARCTIC = -60
 _MOST_DISTORTION = 0.02
 _GROUPED = r"^\d{3}[.,]\d{3}$"
 _WHICH_CRS = (
@@ -318,6 +319,16 @@ def _question_small_values(sheet: Sheet, names: list[str], crs: CRS) -> None:
 
 def _refuse_no_crs(sheet: Sheet, xy: Floats, where: str) -> CRS:
     x, y = xy[np.argmax(np.isfinite(xy[:, 0]))]
+    if (
+        _mostly_degrees(xy)
+        and np.nanmedian(xy[:, 1]) < _ANTARCTIC < np.nanmedian(xy[:, 0]) < 90
+        and "x" in sheet.used
+    ):
+        swapped = with_values(columns={"lon": sheet.used["y"], "lat": sheet.used["x"]})
+        raise InputError(
+            f"In '{sheet.table.name}', the {where} hold {x:.10g}, {y:.10g}. As degrees that is in "
+            f"the far south (`crs='EPSG:4326'`), unless x is the latitude ({swapped}). Give one."
+        )
     if _mostly_degrees(xy):
         hint, guess = "may be degrees or metres (for those, give `crs=` their system)", "EPSG:4326"
     elif zone := stated_utm_zone(sheet):

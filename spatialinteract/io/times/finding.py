@@ -134,7 +134,8 @@ def _best_times(sheet: Sheet, also: tuple[str, ...]) -> tuple[Stamps, list[str]]
     table, dayfirst = sheet.table, sheet.reading.dayfirst
     kinds = _columns_by_kind(sheet, also, by_words=False)
     complete = kinds["stamp"] or (kinds["date"] and kinds["clock"]) or kinds["number"]
-    if not (complete or sheet.find("hour") or (kinds["clock"] and _part_columns(sheet))):
+    by_hours = sheet.find("hour") and (kinds["date"] or _part_columns(sheet))
+    if not (complete or by_hours or (kinds["clock"] and _part_columns(sheet))):
         kinds = _columns_by_kind(sheet, also, by_words=True)
     days, clocks = kinds["date"], kinds["clock"]
     pairs = [

@@ -90,6 +90,13 @@ def test_an_animals_own_journeys_and_trips_are_left_alone():
     assert found(roaming(150), [[5e4, 0], [-5e4, 0]], roaming(150, 2)) == {sf.OUTLIER: (150, 151)}
 
 
+def test_one_days_flight_is_no_drive_if_the_animal_flies_at_other_times():
+    arrival = [lying(5, [3e5, 0]), [[1.5e5, 0]]]
+    assert sf.BEFORE_DEPLOYMENT in found(*arrival, roaming(300))
+    flights = [np.add(roaming(75, seed), [4e4 * (seed % 2), 0]) for seed in range(4)]
+    assert found(*arrival, *flights) == {}
+
+
 def test_fixes_dated_years_from_the_rest():
     def wrong(t):
         return [(why, len(rows)) for why, rows in sf.find_suspects(t, roaming(len(t)))]
