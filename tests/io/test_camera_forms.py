@@ -49,6 +49,9 @@ def test_a_station_whose_other_pictures_fit_its_dates_stays():
 
 def test_a_copy_is_named_but_tables_of_other_stations_are_no_copies(saved, tmp_path):
     assert "'summary_for_report.csv' repeats" in said(si.read_cameras(CASES / "derived_copy"))
+    saved("station,species,time", "A1,fox,2024-03-02 12:00", name="c/a.csv")
+    saved("deployment,species,time", "2024_A1,Vulpes,2024-03-02 12:00", name="c/b.csv")
+    assert si.read_cameras(tmp_path / "c").species == ["fox"]
     for name in ("A1", "A10"):
         saved("station,species,time", f"{name},fox,2024-03-02 12:00", name=f"s/{name}.csv")
     for name in ("fox", "hare"):

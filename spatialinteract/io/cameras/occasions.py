@@ -59,7 +59,7 @@ def read_occasions(sheet: Sheet) -> Stamps:
     """Put each capture in the middle of its occasion, in time elapsed since the first began."""
     name = sheet.used["occasion"] = str(sheet.find("occasion"))
     if sheet.reading.time_unit is None:
-        cause = "the occasions are numbered, and their length is not stated (1 week would be 7d)"
+        cause = "the occasions are numbered, and nothing tells their length (put in the true one)"
         raise OpenQuestionError.about(
             sheet.table.name, cause, time_unit="7d" if "week" in squash(name) else "d"
         )

@@ -1,5 +1,7 @@
 """Checks of a reading: tables that repeat another, and stations that lost their records."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -62,9 +64,9 @@ def _moments(part: Records, coarse: bool) -> pd.DataFrame:
 
 
 def _is_part(first: str, second: str) -> bool:
-    """Tell a station's name from that of a deployment there, such as 'A1' and 'A1 2024'."""
+    """Tell a station's name from that of a deployment there, such as 'A1' and '2024_A1'."""
     short, long = sorted((first.casefold(), second.casefold()), key=len)
-    return long.startswith(short) and not long[len(short) : len(short) + 1].isalnum()
+    return short == long or bool(re.search(rf"(?<![^\W_]){re.escape(short)}(?![^\W_])", long))
 
 
 def warn_of_overlap(rows: pd.DataFrame, sheets: list[Sheet], reading: Reading) -> None:
