@@ -59,6 +59,13 @@ def test_the_bursts_of_one_animal_are_not_animals(heading):
     assert len(si.read_fixes(table)) == 1
 
 
+@pytest.mark.parametrize("tagged", [{}, {"tag": "t1"}])
+def test_receivers_are_not_animals(tagged):
+    heard = np.random.default_rng(0).integers(4, size=24)
+    table = walk(receiver=[f"r{n}" for n in heard], **tagged).assign(lon=15 + heard / 100, lat=48)
+    assert len(si.read_fixes(table)) == 1
+
+
 def test_a_line_that_makes_no_sense_is_not_offered():
     table = walk().drop(columns="time").assign(Fangtag="2024-03-01")
     with pytest.raises(

@@ -40,7 +40,7 @@ BY_OCCASION = " by occasion"  # ends the headings of a rewritten history's covar
 
 
 @dataclass(eq=False)
-class Grid:
+class Matrix:
     """A table's columns for occasions 1, 2 and so on, under one `prefix`."""
 
     sheet: Sheet
@@ -79,7 +79,7 @@ class Grid:
         return bool(counts and sparse) and not self.is_effort
 
 
-def grids_of(sheet: Sheet, *, dated: bool = False) -> list[Grid]:
+def grids_of(sheet: Sheet, *, dated: bool = False) -> list[Matrix]:
     """Find the runs of numbered columns that hold numbers; if `dated`, also those under dates."""
     table = sheet.table
     runs: dict[str, dict[int, str]] = defaultdict(dict)
@@ -104,7 +104,7 @@ def grids_of(sheet: Sheet, *, dated: bool = False) -> list[Grid]:
             continue
         names = [run[number] for number in numbers]
         if (cells := _cells(sheet, names)) is not None:
-            grids.append(Grid(sheet, prefix, names, cells))
+            grids.append(Matrix(sheet, prefix, names, cells))
     return grids
 
 
@@ -145,7 +145,7 @@ def is_bare_matrix(sheet: Sheet) -> bool:
     )
 
 
-def station_column(sheet: Sheet, grids: list[Grid]) -> str | None:
+def station_column(sheet: Sheet, grids: list[Matrix]) -> str | None:
     """Find what names the rows of a matrix: a known heading, or else its first column."""
     spent = {name for grid in grids for name in grid.names}
     first = next(iter(sheet.table.columns))
@@ -249,14 +249,14 @@ def _numbers_its_rows(sheet: Sheet) -> bool:
     )
 
 
-def _detections(grids: list[Grid]) -> list[Grid]:
+def _detections(grids: list[Matrix]) -> list[Matrix]:
     """Choose a table's detections: those under plain headings, or else one run for each species."""
     possible = [g for g in grids if g.may_be_detections]
     return [grid for grid in possible if grid.is_plain][:1] or possible
 
 
-def _without_copies(grids: list[Grid]) -> list[Grid]:
-    distinct: dict[tuple[str, bytes], Grid] = {}
+def _without_copies(grids: list[Matrix]) -> list[Matrix]:
+    distinct: dict[tuple[str, bytes], Matrix] = {}
     for grid in grids:
         distinct.setdefault(
             (grid.title.casefold(), np.nan_to_num(grid.cells, nan=-1).tobytes()), grid
@@ -264,7 +264,7 @@ def _without_copies(grids: list[Grid]) -> list[Grid]:
     return list(distinct.values())
 
 
-def _rows_of(grid: Grid, own: list[Grid], first: Grid, firsts: list[Grid]) -> pd.DataFrame:
+def _rows_of(grid: Matrix, own: list[Matrix], first: Matrix, firsts: list[Matrix]) -> pd.DataFrame:
     """Give each row's station and session. With no names, rows follow the first history's."""
     sheet = grid.sheet
     name = station_column(sheet, own)
@@ -286,7 +286,7 @@ def _rows_of(grid: Grid, own: list[Grid], first: Grid, firsts: list[Grid]) -> pd
     return rows[~sheet.table.furniture]
 
 
-def _date_occasions(grid: Grid, reading: Reading) -> None:
+def _date_occasions(grid: Matrix, reading: Reading) -> None:
     """Take the first day and the occasions' length from headings that are dates."""
     if grid.prefix != _DATED:
         return
@@ -321,7 +321,7 @@ def _dates_occasions(sheet: Sheet, count: int, reading: Reading) -> bool:
     return True
 
 
-def _captures(grid: Grid, rows: pd.DataFrame) -> Sheet:
+def _captures(grid: Matrix, rows: pd.DataFrame) -> Sheet:
     sheet = grid.sheet
     told = {
         role: name
@@ -347,11 +347,11 @@ def _captures(grid: Grid, rows: pd.DataFrame) -> Sheet:
 
 
 def _stations(
-    seen: list[Grid], beside: list[Grid], rows: dict[Grid, pd.DataFrame], firsts: list[Grid]
+    seen: list[Matrix], beside: list[Matrix], rows: dict[Matrix, pd.DataFrame], firsts: list[Matrix]
 ) -> Sheet:
     """List each station with its effort, its covariates by occasion and its other columns."""
 
-    def by_station(grid: Grid) -> pd.DataFrame:
+    def by_station(grid: Matrix) -> pd.DataFrame:
         cells = pd.DataFrame(grid.cells[rows[grid].index], pd.MultiIndex.from_frame(rows[grid]))
         return cells.groupby(level=list(rows[grid]), sort=False).first()
 

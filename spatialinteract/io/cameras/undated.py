@@ -7,7 +7,7 @@ from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError, listing
 from spatialinteract.core.units import DAY
 from spatialinteract.io.cameras.effort import Periods, from_shares
-from spatialinteract.io.cameras.grids import Grid, grids_of
+from spatialinteract.io.cameras.grids import Matrix, grids_of
 from spatialinteract.io.columns.numbers import read_numbers
 from spatialinteract.io.columns.questions import OpenQuestionError
 from spatialinteract.io.sheet import Sheet
@@ -33,12 +33,12 @@ def read_undated(sheet: Sheet, stations: pd.Categorical, records: pd.DataFrame) 
     return _from_totals(sheet, name, stations, days, first) if name else None
 
 
-def _nights(sheet: Sheet) -> Grid | None:
+def _nights(sheet: Sheet) -> Matrix | None:
     return next((g for g in grids_of(sheet) if g.may_be_effort and len(g.names) > 2), None)
 
 
 def _from_nights(
-    grid: Grid, stations: pd.Categorical, records: pd.DataFrame, first: np.datetime64
+    grid: Matrix, stations: pd.Categorical, records: pd.DataFrame, first: np.datetime64
 ) -> _Found:
     sheet, reading = grid.sheet, grid.sheet.reading
     days = unit_seconds(reading.time_unit or "d") / DAY

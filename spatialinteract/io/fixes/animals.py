@@ -1,6 +1,7 @@
 """Which animal each fix belongs to. Headings propose a column, and its tracks decide."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import takewhile
 from pathlib import PurePath
 
@@ -74,68 +75,50 @@ def better_animals(
     rows = sample_rows(np.flatnonzero(sheet.ledger.kept), times)
     if len(rows) < 2 * _FEWEST_FIXES:
         return _say_doubt(sheet, None)
-    t, places = seconds_of(times[rows]), in_rough_metres(xy[rows], crs)
-    present = try_animals(animals.codes[rows], t, places)
-    rivals = {
-        name: try_animals(codes, t, places)
-        for name, codes in _rivals(sheet, rows, animals.codes[rows])
-    }
+    tried = partial(try_animals, t=seconds_of(times[rows]), xy=in_rough_metres(xy[rows], crs))
+    present = tried(animals.codes[rows])
+    rivals = {name: tried(codes) for name, codes in _rivals(sheet, rows, animals.codes[rows], xy)}
+    vouched = key_of(used or "") in KNOWN and table.format != "KML"
     better = {name: trial for name, trial in rivals.items() if is_clearly_better(trial, present)}
-    if better:
+    if better and not (vouched and present.is_sound):
         return _take_best(sheet, better, present)
-    in_turn = [
-        n
-        for n, trial in rivals.items()
-        if trial.animals > present.animals
-        and trial.gaps > 0.8
-        and trial.switching * len(rows) < 2 * trial.animals + present.switching * len(rows)
-    ]
+    in_turn = [name for name, trial in rivals.items() if trial.cuts_at_breaks(present)]
     if named := [name for name in in_turn if _names_wearers(name, used)]:
         return sheet.choose("individual", named[0], "each of its values has a track of its own")
-    by_words = (used and key_of(used) not in KNOWN) or table.format == "KML"
-    if by_words and present.is_seamless and present.animals > 2:
-        alone = try_animals(np.zeros(len(rows), int), t, places)
-        if not is_clearly_better(present, alone):
-            return sheet.choose(
-                "individual", None, f"the values of {used!r} are pieces of one track"
-            )
+    pieces = not vouched and present.is_seamless and present.animals > 2
+    if pieces and not is_clearly_better(present, tried(np.zeros(len(rows), int))):
+        return sheet.choose("individual", None, f"the values of {used!r} are pieces of one track")
     return _say_doubt(sheet, next((name for name in in_turn if rivals[name].jumps > 0.8), None))
 
 
-def _rivals(sheet: Sheet, rows: Ints, present: Ints) -> Iterator[tuple[str, Ints]]:
+def _rivals(sheet: Sheet, rows: Ints, present: Ints, xy: Floats) -> Iterator[tuple[str, Ints]]:
     """Yield the columns that could name animals, best first, and each sorting only once."""
     table, tried = sheet.table, {pd.factorize(present)[0].tobytes()}
-    names = [n for n in table.columns if table.is_filled(n) and not is_repeated(n, table.columns)]
-    names = [
-        n
-        for n in names
-        if key_of(n) not in KNOWN or any(key_of(n) in ALIASES[r] for r in ("label", "tag"))
-    ]
-    names = [
-        name for name in names if sheet.profile(name).looks_like_names and not is_trait(sheet, name)
-    ]
-    for name in sorted(
-        names, key=lambda n: (not _is_like_an_id(n), not sheet.profile(n).looks_like_words)
-    ):
+    names = [name for name in table.columns if _may_name_animals(sheet, name)]
+    names.sort(key=lambda n: (not _is_like_an_id(n), not sheet.profile(n).looks_like_words))
+    places = len(np.unique(xy[rows], axis=0)) if names else 0
+    for name in names:
         codes = to_names(table.columns[name].take(rows)).codes
-        counts = np.bincount(codes[codes >= 0], minlength=1)
-        sorting = pd.factorize(codes)[0].tobytes()
-        if (
-            (codes >= 0).mean() > 0.95
-            and np.median(counts[counts > 0]) >= _FEWEST_FIXES
-            and sorting not in tried
-        ):
+        counts, sorting = np.unique_counts(codes).counts, pd.factorize(codes)[0].tobytes()
+        filled = (codes >= 0).mean() > 0.95 and np.median(counts) >= _FEWEST_FIXES
+        # The name of a receiver or a den goes with one place, and makes a track with no steps.
+        if filled and sorting not in tried and places > len(counts):
             tried.add(sorting)
             yield name, codes
 
 
-def _is_like_an_id(name: str) -> bool:
-    last = ["", *words_of(name)][-1]
-    if _TRACKED_TOGETHER & set(words_of(name)):
+def _may_name_animals(sheet: Sheet, name: str) -> bool:
+    key, table = key_of(name), sheet.table
+    if key in KNOWN and key not in ALIASES["label"] + ALIASES["tag"]:
         return False
-    return (key_of(name) in KNOWN or last.endswith("id") or last in _NAMING) and not _is_spoilt(
-        name
-    )
+    usable = table.is_filled(name) and not is_repeated(name, table.columns)
+    return usable and sheet.profile(name).looks_like_names and not is_trait(sheet, name)
+
+
+def _is_like_an_id(name: str) -> bool:
+    words = ["", *words_of(name)]
+    naming = key_of(name) in KNOWN or words[-1].endswith("id") or words[-1] in _NAMING
+    return naming and not _is_spoilt(name) and not _TRACKED_TOGETHER & set(words)
 
 
 def _is_spoilt(name: str) -> bool:

@@ -1,5 +1,7 @@
 """Trying a way of sorting fixes into animals, by the tracks that it makes of a sample."""
 
+from __future__ import annotations
+
 from typing import NamedTuple
 
 import numpy as np
@@ -47,6 +49,16 @@ class Trial(NamedTuple):
     def is_seamless(self) -> bool:
         """Whether the animals join end to end into one track, as the pieces of one would."""
         return self.animals > 1 and self.gaps < 0.2
+
+    @property
+    def is_sound(self) -> bool:
+        """Whether the steps are possible, and there are more fixes to an animal than animals."""
+        return self.impossible <= 0.02 and self.animals <= self.fixes
+
+    def cuts_at_breaks(self, coarser: Trial) -> bool:
+        """Tell whether it cuts another's tracks into animals that follow one another."""
+        added_seams = (self.switching - coarser.switching) * self.animals * self.fixes
+        return self.animals > coarser.animals and self.gaps > 0.8 and added_seams < 2 * self.animals
 
 
 def sample_rows(rows: Ints, times: np.ndarray) -> Ints:
