@@ -105,7 +105,7 @@ def suspect_warnings(
 
     Examples
     --------
-    >>> t, xy = np.arange(30.0) * HOUR, np.zeros((30, 2))
+    >>> t, xy = np.arange(30.0) * 3600, np.zeros((30, 2))
     >>> suspect_warnings(["bench"], np.zeros(30, dtype=int), t, xy)[0][:60]
     "The collar never moved farther than a fix's error: 'bench'. "
     """
