@@ -185,7 +185,7 @@ def test_histories_of_several_species_with_effort_and_covariates(saved, tmp_path
 def test_a_history_headed_by_dates_and_one_of_stacked_years(saved):
     dated = si.read_cameras(saved("site,2024-03-01,2024-03-03,2024-03-05", "A,0,1,0", "B,0,0,0"))
     assert str(dated.detections["clock"][0]) == "2024-03-04 00:00:00"
-    assert days_of(dated) == {"A": 6, "B": 6}
+    assert days_of(dated) == {"A": 6, "B": 6} and len(dated.detection_history("7d").occasions) == 3
     years = saved("site,year,o1,o2", "A,2020,1,0", "A,2021,0,1", "B,2021,0,")
     with pytest.raises(si.InputError, match="'session'"):
         si.read_cameras(years, time_unit="d")

@@ -132,11 +132,14 @@ class Survey(Result):
 
         All stations share the occasions, which start at the local midnight before the first
         camera was set. A station counts as surveyed on an occasion if it ran for any of it.
-        Numbered occasions cannot be split, so the nearest whole number of them is joined.
+        Numbered occasions cannot be split, so the nearest whole number of them is joined; or none
+        are, if that would leave a single occasion.
         """
         length = to_seconds(occasion, "occasion")
         if self.occasion_s:
-            length = max(round(length / self.occasion_s), 1) * self.occasion_s
+            span = (self.effort["end"].max() - self.effort["start"].min()).total_seconds()
+            joined = max(round(length / self.occasion_s), 1) * self.occasion_s
+            length = joined if joined < span else self.occasion_s
         stated = stated_zone(self.settings) if self.effort["start"].dt.tz else None
         zone = stated or dt.timezone(dt.timedelta(seconds=self.utc_offset or 0))
         stations = pd.Index(self.stations["station"])
