@@ -1,6 +1,7 @@
 """The likeliest columns for roles that none was recognised for, judged by their values."""
 
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
@@ -10,8 +11,8 @@ import numpy as np
 from spatialinteract.core.errors import listing
 from spatialinteract.io.columns.aliases import ALIASES, KNOWN, key_of, squash
 from spatialinteract.io.columns.questions import UNKNOWN, MissingColumnError
-from spatialinteract.io.columns.values import encode
-from spatialinteract.io.columns.words import words_of
+from spatialinteract.io.columns.values import as_flag, encode, map_distinct
+from spatialinteract.io.columns.words import NOT_THE_TIME, words_of
 from spatialinteract.io.options import NO_COLUMN
 from spatialinteract.io.sheet import Sheet
 
@@ -30,25 +31,12 @@ _WANTED = {
 }
 _BINOMIAL = re.compile(r"[A-Z][a-z]+[ _.][a-z]{3,}")
 _NORTHWARDS = re.compile(r"la|br|sz|y|n")  # latitude, Breite, szerokość, y, northing
-_TRAITS = [
-    "sex",
-    "age",
-    "lifestage",
-    "count",
-    "observer",
-    "notes",
-    "comments",
-    "habitat",
-    "year",
-    "month",
-    "day",
-    "hour",
-    "minute",
-    "second",
-    "season",
-    "status",
-]
-_LEAST_EASTING = 10_000
+_TRAITS = (
+    *("sex", "age", "lifestage", "count", "observer", "notes", "comments", "habitat", "status"),
+    *("year", "month", "day", "hour", "minute", "second", "season"),
+)
+_LEAST_EASTING, _MOST_EASTING = 10_000, 1e6
+_NORTHING = {"y", "n", "north", "northing"}
 
 
 def ask_for(sheet: Sheet, *roles: str) -> MissingColumnError:
@@ -82,6 +70,11 @@ def likeliest(sheet: Sheet, role: str) -> dict[str, str]:
     return {role: names[0] for role, names in ranked.items() if names}
 
 
+def is_trait(sheet: Sheet, name: str) -> bool:
+    """Tell a column that describes its rows, such as sex, from one that could name them."""
+    return key_of(name) in _TRAITS or sheet.profile(name).is_sex
+
+
 def _likeliest(sheet: Sheet, names: Sequence[str]) -> str:
     if not names:
         return ""
@@ -105,6 +98,7 @@ def _instead_of_species(sheet: Sheet, options: dict[str, Any]) -> dict[str, list
         for name in _unclaimed(sheet)
         if key_of(name) not in KNOWN and "," not in name and _is_sparse_count(sheet, name)
     ]
+    counts = _likeliest_counts(sheet, counts)
     if len(counts) > 1:
         del options["columns"]["species"]
         options["species_columns"] = ",".join(counts)
@@ -117,6 +111,21 @@ def _instead_of_species(sheet: Sheet, options: dict[str, Any]) -> dict[str, list
     else:
         options["columns"]["species"] = NO_COLUMN
     return {}
+
+
+def _likeliest_counts(sheet: Sheet, names: list[str]) -> list[str]:
+    """Of columns that are written alike, choose those that most often mark one species a row."""
+    styles = defaultdict(list)
+    for name in (name for name in names if "?" not in name):
+        styles[len(sheet.profile(name).numbers) > 0].append(name)
+
+    def once_a_row(group: list[str]) -> float:
+        marks = sum(
+            map_distinct(sheet.table.columns[n], lambda t: as_flag(t) != 0, False) for n in group
+        )
+        return float(np.mean(marks == 1)) if group[1:] else 0
+
+    return max([*styles.values(), [n for n in names if "?" not in n]], key=once_a_row)
 
 
 def _is_sparse_count(sheet: Sheet, name: str) -> bool:
@@ -148,9 +157,20 @@ def _rank_times(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]
         return {"date": of_kind("date", "stamp")}
     if not of_kind("stamp") and of_kind("date") and of_kind("clock"):
         return {"date": of_kind("date"), "time": of_kind("clock")}
-    numeric = [name for name in of_kind("number") if sheet.profile(name).is_dated]
+    numeric = [
+        name
+        for name in of_kind("number")
+        if sheet.profile(name).is_dated and not _counts_rows(sheet, name)
+    ]
     worded = [name for name in free if {"time", "date"} & set(words_of(name))]
-    return {"time": list(dict.fromkeys(of_kind("stamp") + of_kind("date") + worded + numeric))}
+    ranked = dict.fromkeys(of_kind("stamp") + of_kind("date") + worded + numeric)
+    return {"time": sorted(ranked, key=lambda name: bool(NOT_THE_TIME & set(words_of(name))))}
+
+
+def _counts_rows(sheet: Sheet, name: str) -> bool:
+    """Tell row numbers and a database's keys, which may be as large as days or Unix times."""
+    steps = np.diff(sheet.profile(name).numbers)
+    return "id" in words_of(name) or bool(len(steps) and np.mean(steps == 1) > 0.5)
 
 
 def _rank_periods(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]]:
@@ -174,7 +194,9 @@ def _rank_positions(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[
             if sheet.candidates(known) and key_of(sheet.candidates(known)[0]) != "x":
                 return {other: names}
     if len(angles) < 2 <= len(metres):
-        x, y = sorted(_neighbours(sheet, metres), key=lambda name: sizes[name])
+        pair = _neighbours(sheet, metres)
+        northing = [bool(_NORTHING & set(words_of(n))) or sizes[n] > _MOST_EASTING for n in pair]
+        x, y = pair[::-1] if northing == [True, False] else pair
         return {"x": [x], "y": [y]}
     if len(angles) < 2:
         return {"lon": [], "lat": []}
@@ -203,7 +225,7 @@ def _rank_names(sheet: Sheet, role: str, free: list[str]) -> dict[str, list[str]
         for name in free
         if sheet.profile(name).looks_like_names
         and _distinct(sheet, name) <= most
-        and key_of(name) not in _TRAITS
+        and not is_trait(sheet, name)
         and not name.isdecimal()
     ]
     coded = {name: sheet.profile(name).share(re.compile(r"\d").search) > 0.5 for name in names}

@@ -2,54 +2,35 @@
 
 from __future__ import annotations
 
-import datetime as dt
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from spatialinteract.core.data.dropped import NOT_INDEPENDENT, describe_dropped, dropped_warnings
-from spatialinteract.core.data.effort import in_effort
+from spatialinteract.core.data.dropped import (
+    NOT_INDEPENDENT,
+    OTHER_SESSION,
+    describe_dropped,
+    dropped_warnings,
+)
 from spatialinteract.core.data.subset import Moment, Names, Subset
 from spatialinteract.core.data.survey import Survey, select_from
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import InputError, counted, listing
+from spatialinteract.core.files import TablePath
 from spatialinteract.core.geo.crs import CrsLike, describe_crs
 from spatialinteract.core.geo.layers import PolygonsLike
 from spatialinteract.core.result import announce
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.core.visits import starts_visit
-from spatialinteract.io.attributes import join_columns, plain_text, row_hashes, take_attributes
-from spatialinteract.io.cameras import operation
-from spatialinteract.io.cameras.clocks import survey_zone, time_and_clock
-from spatialinteract.io.cameras.keys import keys_of
-from spatialinteract.io.cameras.links import link_stations
-from spatialinteract.io.cameras.records import (
-    Records,
-    event_keys,
-    open_roles,
-    read_records,
-    warn_of_bare_dates,
+from spatialinteract.io.cameras.assembly import Asked, read_source, why_senseless
+from spatialinteract.io.cameras.clocks import (
+    parse_clocks,
 )
-from spatialinteract.io.cameras.stations import (
-    locate_stations,
-    station_table,
-    warn_of_faults,
-    warn_of_unread_coordinates,
-)
-from spatialinteract.io.cameras.tables import find_tables, set_aside_images
+from spatialinteract.io.columns.aliases import ALIASES, key_of
 from spatialinteract.io.formats.opening import Source
-from spatialinteract.io.guesses import ask_for
 from spatialinteract.io.ledger import Ledger
-from spatialinteract.io.places.positions import has_position
 from spatialinteract.io.reading import Reading, warn_of_lookalikes
-from spatialinteract.io.sheet import Sheet
-
-_OWN_COLUMNS = ("station", "species", "individual", "time", "clock")
-_EVENTS = ("\0event", "\0shared event")  # names that no input column has
-_DERIVED = (_EVENTS[1], operation.RUN, operation.VIEW)
-_LONGEST_SHARED_EVENT = pd.Timedelta(hours=1)  # event numbers may start again in each deployment
 
 
 def read_cameras(
@@ -57,6 +38,9 @@ def read_cameras(
     *,
     stations: Source | None = None,
     downtime: Source | None = None,
+    station_tables: Sequence[TablePath] | None = None,
+    animals: Source | None = None,
+    clocks: Mapping[str, str] | None = None,
     crs: CrsLike = None,
     to_crs: CrsLike = None,
     columns: Mapping[str, str] | None = None,
@@ -74,7 +58,9 @@ def read_cameras(
     start: Moment = None,
     end: Moment = None,
     within: PolygonsLike | None = None,
+    session: str | None = None,
     independence: Duration | None = None,
+    keep_time_lapse: bool = False,
 ) -> Survey:
     """Read a camera-trap survey: Camtrap DP, Wildlife Insights, camtrapR, secr and others.
 
@@ -92,10 +78,18 @@ def read_cameras(
     downtime
         A table of breakdowns, which do not count as effort: the station, deployment or camera,
         a start and an end.
+    station_tables
+        Tables of covariates, with a row for each station. Those in the folder are found.
+    animals
+        A table with a row for each identified animal. Its columns, such as sex, are added to
+        the detections.
+    clocks
+        What to add to the times of a station whose clock was wrong, such as Cedar=+1y or A3=-12h.
     columns
         Column names by role, where they are not recognised: ``station``, ``species``,
         ``individual``, ``time``, ``date``, ``start``, ``end``, ``lon``, ``lat``, ``x``, ``y``,
-        ``deployment``, ``condition``. The name ``none`` gives the role to no column.
+        ``deployment``, ``condition``, ``session``, ``total``, ``count``.
+        The name ``none`` gives the role to no column.
     species_columns
         The columns that each count one species, such as ``"Coyote,Raccoon"``, in a table that
         has no column of species. In Python it may also be a list.
@@ -108,14 +102,19 @@ def read_cameras(
     species
         Keep only the detections of these species. Effort stays as it is.
     start
-        Keep only detections and effort from this date or time on, such as 2024-03-01.
+        Keep only detections and effort from this date or time on, such as 2024-03-01. Where
+        nights or occasions are numbered, it is the date of the first.
     end
         Keep only detections and effort up to this time, or to the end of this date.
     within
         Keep only the stations inside these polygons.
+    session
+        Keep only this session.
     independence
         Drop a record that follows one of the same station, species and individual by less
-        than this, such as ``"30min"``.
+        than this, such as ``"30min"``. The record that stays takes the visit's largest count.
+    keep_time_lapse
+        Keep the pictures that a timer took, which are otherwise left out.
 
     Returns
     -------
@@ -145,20 +144,24 @@ def read_cameras(
         header=header,
         separator=separator,
         encoding=encoding,
+        start=start,
+        session=session,
     )
     selection = Subset(individuals, species, start, end, within)
     gap = None if independence is None else to_seconds(independence, "the independence gap")
-    read = partial(_read_source, source, stations, downtime, layer, to_crs)
-    whole, ledger, others = reading.asking_once(read)
+    shifts = parse_clocks(clocks)
+    tables = None if isinstance(station_tables, Sequence) and not station_tables else station_tables
+    asked = Asked(stations, downtime, tables, animals, shifts, layer, to_crs, keep_time_lapse)
+    whole, ledger, others = reading.asking_once(partial(read_source, source, asked), why_senseless)
     reading.check_options_applied()
+    if reading.session is not None:
+        whole = _in_session(whole, reading.session, ledger)
     survey, left_out = select_from(whole, selection, reading.zone, reading.note)
     for reason, rows in left_out:
         ledger.drop(rows, reason)
     detections = survey.detections
     if gap is not None:
-        in_burst = ~starts_visit(detections, gap)
-        ledger.drop(detections.index[in_burst].to_numpy(), NOT_INDEPENDENT)
-        detections = detections[~in_burst]
+        detections = _thinned(survey, gap, ledger, reading)
     dropped = Ledger.joined([ledger, *others]).dropped()
     rows_read = len(dropped) + len(detections)
     if detections.empty:
@@ -174,14 +177,13 @@ def read_cameras(
         "rows_read": rows_read,
         **selection.settings(),
         "independence_s": gap,
+        **({"session": reading.session} if reading.session else {}),
+        **({"clocks": dict(clocks)} if clocks else {}),
     }
     return announce(
-        Survey(
-            stations=survey.stations,
-            effort=survey.effort,
+        replace(
+            survey,
             detections=detections.reset_index(drop=True),
-            crs=survey.crs,
-            effort_known=survey.effort_known,
             dropped=dropped,
             settings=settings,
             warnings=(*dropped_warnings(dropped, rows_read), *reading.warnings()),
@@ -189,121 +191,42 @@ def read_cameras(
     )
 
 
-def _read_source(
-    source: Source,
-    stations: Source | None,
-    downtime: Source | None,
-    layer: str | None,
-    to_crs: Any,
-    reading: Reading,
-) -> tuple[Survey, Ledger, list[Ledger]]:
-    """Give the whole survey, the ledger of its records, and those of the other tables."""
-    tables = [] if downtime is None else reading.sources.side_tables(downtime)
-    if downtime is not None and not tables:
-        raise reading.nothing_usable("breakdowns")
-    breakdowns = [Sheet(table, reading) for table in tables]
-    records, places = find_tables(source, stations, layer, breakdowns, reading)
-    set_aside = set_aside_images(records)
-    records = [sheet for sheet in records if sheet not in set_aside]
-    for sheet in records:
-        unplaced = not places and not any(keys_of(sheet, listing_stations=False))
-        if roles := open_roles(sheet) + ["station"] * unplaced:
-            raise ask_for(sheet, *roles)
-    survey, ledger = _read_survey(records, places, breakdowns, to_crs, reading)
-    return survey, ledger, [sheet.ledger for sheet in set_aside + places + breakdowns]
-
-
-def _read_survey(
-    record_sheets: list[Sheet],
-    station_sheets: list[Sheet],
-    breakdowns: list[Sheet],
-    to_crs: Any,
-    reading: Reading,
-) -> tuple[Survey, Ledger]:
-    """Read everything. Detections are indexed by their place in the ledger of records."""
-    records = [read_records(sheet) for sheet in record_sheets]
-    warn_of_bare_dates(records)
-    seen, listed = link_stations(records, station_sheets)
-    seen_in = list(zip(record_sheets, seen, strict=True))
-    listed_in = list(zip(station_sheets, listed, strict=True))
-    for sheet, names in seen_in + listed_in:
-        sheet.ledger.drop(names.isna(), "no station")
-        warn_of_faults(sheet, names, reading)
-    periods = operation.find_periods(seen_in, listed_in)
-    if not periods:
-        operation.warn_of_no_effort(station_sheets + record_sheets, reading)
-    located = listed_in if any(map(has_position, station_sheets)) else seen_in
-    places, crs = locate_stations(located, to_crs, reading)
-    if crs is None:
-        warn_of_unread_coordinates(station_sheets)
-    zone = survey_zone(records, seen, periods, reading)
-    rows = _sorted_rows(records, seen, zone, reading)
-    ledger = Ledger.joined([sheet.ledger for sheet in record_sheets])
-    known = [names[sheet.ledger.kept] for sheet, names in listed_in] or [rows["station"]]
-    names = pd.Series(sorted({name for part in known for name in part.unique()}), dtype=object)
-    effort = operation.effort_of(periods, rows, names, breakdowns, zone, reading)
-    for sheet in dict.fromkeys(
-        [*station_sheets, *(found.sheet for found, _ in periods), *breakdowns]
-    ):
-        reading.accept(sheet)
-    stations = station_table(listed_in, names, places, reading)
-    outside = rows.index[~in_effort(rows, effort)].to_numpy()
-    ledger.drop(outside, "outside the station's operating period")
-    rows = _one_per_event(rows[ledger.kept[rows.index]], ledger)
-    rows = rows.drop(columns=[_EVENTS[0], *_DERIVED])
-    _warn_of_overlap(rows, record_sheets, reading)
-    if zone is not None:
-        rows, effort = _marked_utc(rows, "time"), _marked_utc(effort, "start", "end")
-    survey = Survey(
-        stations=stations, effort=effort, detections=rows, crs=crs, effort_known=bool(periods)
+def _in_session(survey: Survey, session: str, ledger: Ledger) -> Survey:
+    effort, detections = survey.effort, survey.detections
+    known = sorted(
+        set(effort.get("session", detections.get("session", pd.Series())).dropna().astype(str))
     )
-    return survey, ledger
-
-
-def _sorted_rows(
-    records: list[Records], seen: list[pd.Categorical], zone: dt.tzinfo | None, reading: Reading
-) -> pd.DataFrame:
-    """Sort all rows that have a station and a time, in an order that their content decides."""
-    parts = []
-    for part, stations in zip(records, seen, strict=True):
-        own = (stations, part.species, part.individuals, *time_and_clock(part, zone))
-        columns = dict(zip((*_OWN_COLUMNS, *_EVENTS), (*own, *event_keys(part)), strict=True))
-        columns |= operation.marks_of_effort(part.sheet)
-        reading.accept(part.sheet)
-        parts.append(columns | take_attributes(part.sheet, _OWN_COLUMNS))
-    columns = join_columns(parts, [len(stations) for stations in seen])
-    rows = np.flatnonzero(~columns["station"].isna() & ~np.isnat(columns["time"]))
-    station, species, individual = (columns[name].codes[rows] for name in _OWN_COLUMNS[:3])
-    content = row_hashes((columns[name] for name in columns if name not in _DERIVED), rows)
-    rows = rows[np.lexsort((content, individual, species, columns["time"][rows], station))]
-    frame = pd.DataFrame({name: plain_text(values[rows]) for name, values in columns.items()})
-    return frame.set_axis(rows)
-
-
-def _one_per_event(rows: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
-    """Count each event once for a species and individual, even if paired cameras both saw it."""
-    own, shared = _EVENTS
-    again = (rows[own] != 0) & rows.duplicated([own, "species", "individual"])
-    first = rows[~again & (rows[shared] != 0)]
-    times = first.groupby([shared, "station", "species", "individual"], dropna=False)["time"]
-    again |= rows.index.isin(first.index[times.diff() <= _LONGEST_SHARED_EVENT])
-    ledger.drop(rows.index[again].to_numpy(), "same event and species as another row")
-    return rows[~again]
-
-
-def _warn_of_overlap(rows: pd.DataFrame, sheets: list[Sheet], reading: Reading) -> None:
-    """Warn where two tables hold the same records, as a copy or a thinned version would."""
-    ends = np.cumsum([len(sheet.table) for sheet in sheets])
-    keys = rows[["station", "species", "time"]].assign(table=ends.searchsorted(rows.index, "right"))
-    keys = keys.drop_duplicates()
-    shared = keys.loc[keys.duplicated(["station", "species", "time"], keep=False), "table"]
-    if len(shared):
-        names = listing(sheets[place].table.name for place in sorted(shared.unique()))
-        reading.note(
-            f"{names} hold some of the same records, which now count more than once. If one is "
-            "a copy, give only the other, with `stations=` for the station table."
+    if session not in known or ("session" not in effort and known[1:]):
+        found = (
+            f"The sessions are {listing(known, 30)}" if known else "No column names the sessions"
         )
+        raise InputError(
+            f"The effort of session {session!r} is not known. {found}. Correct `session=`, or give "
+            "the station table a column 'session'."
+        )
+    if "session" not in effort:
+        return survey
+    own = detections["session"] == session
+    ledger.drop(detections.index[~own].to_numpy(), OTHER_SESSION)
+    effort = effort[effort["session"] == session]
+    stations = survey.stations[survey.stations["station"].isin(effort["station"])]
+    return replace(survey, stations=stations, effort=effort, detections=detections[own])
 
 
-def _marked_utc(table: pd.DataFrame, *names: str) -> pd.DataFrame:
-    return table.assign(**{name: table[name].dt.tz_localize("UTC") for name in names})
+def _thinned(survey: Survey, gap: float, ledger: Ledger, reading: Reading) -> pd.DataFrame:
+    """Keep each visit's first record, with the most animals that any of its records shows."""
+    detections = survey.detections
+    first = starts_visit(detections, gap)
+    ledger.drop(detections.index[~first].to_numpy(), NOT_INDEPENDENT)
+    if survey.occasion_s and not first.all():
+        reading.note(
+            f"`independence=` dropped {counted(int((~first).sum()), 'capture')} that only share an "
+            "occasion, and need be no burst. Leave it out, unless one capture an occasion is meant."
+        )
+    keys = [detections[name] for name in ("station", "species", "individual")]
+    visit = pd.Series(first, detections.index).groupby(keys, dropna=False).cumsum()
+    for name in detections.select_dtypes("number"):
+        if name == reading.columns.get("count", name if key_of(name) in ALIASES["count"] else None):
+            most = detections[name].groupby([*keys, visit], dropna=False).transform("max")
+            detections = detections.assign(**{name: most})
+    return detections[first]

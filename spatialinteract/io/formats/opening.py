@@ -23,11 +23,14 @@ from spatialinteract.core.errors import InputError
 from spatialinteract.core.files import PathLike, existing_path
 from spatialinteract.io.columns.questions import WrongTableError
 from spatialinteract.io.columns.table import Hints, Table
+from spatialinteract.io.formats import r_data
 from spatialinteract.io.formats.decoding import marked_encoding
 from spatialinteract.io.formats.delimited import read_delimited
 from spatialinteract.io.formats.geofiles import read_layers, read_object, read_parquet
 from spatialinteract.io.formats.gpx import read_gpx
+from spatialinteract.io.formats.kml import read_kml
 from spatialinteract.io.formats.limits import MOST_BYTES, MOST_FILES, check_limit, check_unpacked
+from spatialinteract.io.formats.nmea import is_nmea, read_nmea
 from spatialinteract.io.formats.workbooks import read_workbook
 
 
@@ -53,7 +56,35 @@ _LAYERS = (".gpkg", ".shp", ".geojson", ".json", ".fgb")
 _PARQUET = (".parquet", ".geoparquet")
 _SIDECARS = (".shx", ".dbf", ".prj", ".cpg")
 _PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open, ".xz": lzma.open}
-_TABLES = (".csv", ".tsv", ".txt", ".gpx", ".zip", *_WORKBOOKS, *_LAYERS, *_PARQUET)
+_ARCHIVES = (".zip", ".kmz")
+# Beside a table, these are as a rule the same data again.
+_SECOND_CHOICE = (".kml", ".kmz", ".nmea", ".nma", *r_data.SUFFIXES)
+_NOT_READ = {
+    suffix: remedy
+    for suffixes, remedy in {
+        ".mdb .accdb": "an Access database. Export its table as CSV, as mdb-export can",
+        ".ddb": "a Timelapse database. In Timelapse, export the data as CSV",
+        ".sqlite .db": "an SQLite database. Export its table as CSV, as DB Browser for SQLite can",
+        ".gdf .tdf": "a collar's own file. Export it as CSV from the maker's program",
+        ".fit .tcx": "a sports device's file. Convert it to GPX, as GPSBabel can",
+        ".mat .nc .h5": "a file of arrays. Save its columns as CSV, from the program that made it",
+        ".dta .sav .sas7bdat": "a statistics program's file. Save it as CSV, as R's haven can",
+        ".feather .fst .qs .pkl": "a saved data frame. Load it in R or Python, and save it as CSV",
+        ".7z .rar .tar .tgz": "an archive of a kind that is not opened. Unpack it",
+    }.items()
+    for suffix in suffixes.split()
+}
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gpx",
+    ".zip",
+    *_WORKBOOKS,
+    *_LAYERS,
+    *_PARQUET,
+    *_SECOND_CHOICE,
+)
 _NO_DATA = re.compile(r"\.|~\$|__macosx|read_?me|licen[cs]e|citation", re.IGNORECASE)
 _PACKAGE = "datapackage.json"
 _DAMAGED = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, NotImplementedError)
@@ -129,7 +160,11 @@ class Sources:
                         continue
                     alone = len(tables) == 1 and not whole
                     for table in tables if len(tables) > 1 else ():
-                        table.part = "sheet" if file.path.suffix.lower() in _WORKBOOKS else "layer"
+                        table.part = (
+                            "sheet"
+                            if file.path.suffix.lower() in (*_WORKBOOKS, ".rds")
+                            else "layer"
+                        )
                     while tables:
                         yield tables.pop(0), alone
         except _DAMAGED as error:
@@ -143,7 +178,17 @@ class Sources:
     def _expand(self, file: _File, scratch: ExitStack) -> Iterator[_File]:
         suffix = file.path.suffix.lower()
         if file.path.is_dir():
-            for path in _data_files(file.path, file.path):
+            paths = _data_files(file.path, file.path)
+            plain = [
+                path for path in paths if path.suffix.lower() not in (*_SECOND_CHOICE, *_NOT_READ)
+            ]
+            for path in paths:
+                if plain and path.suffix.lower() in _SECOND_CHOICE:
+                    name = file.child(path).name
+                    self.passed_over[name] = InputError(
+                        f"'{name}' lies beside tables. Give it by itself."
+                    )
+                    continue
                 yield from self._expand(file.child(path), scratch)
         elif file.path.name.lower() == _PACKAGE:
             self._record(file)
@@ -158,11 +203,13 @@ class Sources:
                 self.passed_over[file.name] = InputError(nested)
             else:  # pandas names the table inside after the archive
                 yield file
-        elif suffix == ".zip" or suffix in _PACKED:
+        elif suffix in _ARCHIVES or suffix in _PACKED:
             folder_path = Path(scratch.enter_context(TemporaryDirectory()))
             origin = file.origin or file.path
-            if suffix == ".zip":
+            if suffix in _ARCHIVES:
                 _unzip(file, folder_path)
+                if suffix == ".kmz" and (inner := folder_path / "doc.kml").is_file():
+                    inner.rename(inner.with_stem(file.path.stem))
                 yield from self._expand(_File(folder_path, file.name, origin), scratch)
             else:
                 yield _File(_decompress(file, folder_path), file.name, origin)
@@ -182,6 +229,8 @@ class Sources:
         if not path.is_file():
             raise InputError(f"'{name}' is not an ordinary file. Save the table and give that.")
         check_limit(name, path.stat().st_size, MOST_BYTES, "bytes")
+        if suffix in _NOT_READ:
+            raise WrongTableError(f"'{name}' is {_NOT_READ[suffix]}.")
         self._record(file)
         if suffix in _WORKBOOKS:
             return read_workbook(path, name, stem, self._hints, layer)
@@ -189,8 +238,14 @@ class Sources:
             return read_layers(path, name, stem, layer)
         if suffix in _PARQUET:
             return [read_parquet(path, name, stem)]
+        if suffix in r_data.SUFFIXES:
+            return r_data.read_r_data(path, name, stem, layer)
         if suffix == ".gpx":
             return [read_gpx(path, name, stem, layer)]
+        if suffix == ".kml":
+            return [read_kml(path, name, stem)]
+        if is_nmea(path, name):
+            return [read_nmea(path, name, stem)]
         return [read_delimited(path, name, stem, self._hints)]
 
 
@@ -204,6 +259,9 @@ def _data_files(folder: Path, root: Path, results: Collection[Path] = ()) -> lis
     """List a folder's own tables or, if it has none, those of the folders inside it."""
     entries = sorted(path for path in folder.iterdir() if not _NO_DATA.match(path.name))
     results = {*results, *_results_made_from(root, folder)}
+    foreign = [
+        p for p in entries if p.suffix.lower() in _NOT_READ and p.name.lower() != "thumbs.db"
+    ]
     files = [path for path in entries if _is_data(path.name) and path.is_file()]
     files = [path for path in files if path not in results]
     if packages := [path for path in files if path.name.lower() == _PACKAGE]:
@@ -211,9 +269,10 @@ def _data_files(folder: Path, root: Path, results: Collection[Path] = ()) -> lis
     files = [path for path in files if path.suffix.lower() != ".json"]
     # An archive beside tables is, as a rule, the download that they were unpacked from.
     files = [path for path in files if path.suffix.lower() != ".zip"] or files
-    if not files:
+    if all(path.suffix.lower() in _SECOND_CHOICE for path in files):
         inner = (path for path in entries if path.is_dir() and not path.is_symlink())
-        files = [file for path in inner for file in _data_files(path, root, results)]
+        files += [file for path in inner for file in _data_files(path, root, results)]
+    files += filter(Path.is_file, foreign)
     check_limit(folder.name, len(files), MOST_FILES, "files")
     return files
 
@@ -236,23 +295,28 @@ def _results_made_from(root: Path, folder: Path) -> list[Path]:
 
 
 def _read_package(descriptor: Path) -> tuple[list[Path], float]:
-    """List a data package's tables, less that of media, and give its coordinates' precision."""
+    """List a data package's tables, and give its coordinates' precision.
+
+    The long table of media is of use only if it tells of time-lapse pictures.
+    """
     try:
         paths: list[str] = []
+        media: list[str] = []
         text = descriptor.read_text(marked_encoding(descriptor), errors="replace")
         package = json.loads(text)
         for resource in package["resources"]:
             listed = resource.get("path", [])
-            if resource.get("name") != "media":
-                paths += [listed] if isinstance(listed, str) else map(str, listed)
+            own = [listed] if isinstance(listed, str) else list(map(str, listed))
+            (media if resource.get("name") == "media" else paths).extend(own)
     except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
             f"'{descriptor}' does not list a data package's resources ({error}). Export the "
             "package again, or remove that file to have its folder searched."
         ) from None
     folder = descriptor.parent
+    paths += [path for path in media if _is_within(folder, path) and _has_time_lapse(folder / path)]
     for path in paths:
-        if _leads_outside(path) or not (folder / path).resolve().is_relative_to(folder.resolve()):
+        if not _is_within(folder, path):
             raise InputError(
                 f"{_PACKAGE} points to {path!r}, outside its folder, and such links are not "
                 "followed. Put the table in the folder and give its relative path."
@@ -260,6 +324,17 @@ def _read_package(descriptor: Path) -> tuple[list[Path], float]:
     precision = package.get("coordinatePrecision")
     tables = [existing_path(folder / path) for path in paths if _is_data(path)]
     return tables, precision if isinstance(precision, int | float) else 0.0
+
+
+def _is_within(folder: Path, path: str) -> bool:
+    return not _leads_outside(path) and (folder / path).resolve().is_relative_to(folder.resolve())
+
+
+def _has_time_lapse(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return any(b"timeLapse" in line for line in file)
 
 
 def _leads_outside(name: str) -> bool:
