@@ -79,6 +79,19 @@ def test_netcdf_4_of_longitude_by_latitude_is_refused_too(tmp_path, lacking):
         as_surface(tmp_path / "rain.nc")
 
 
+def test_trains_are_vehicles_and_argos_class_minus_3_is_z():
+    species = si.read_cameras(FILES / "8_labels" / "wildtrax.csv").species
+    assert species == ["Domestic Dog", "Moose", "Unidentified Deer"]
+    assert len(si.read_fixes(FILES / "8_labels" / "argos_numeric.csv").dropped) == 3
+
+
+def test_argos_error_is_no_part_of_the_range():
+    fixes = si.read_fixes(FILES.parent / "io" / "consequences" / "collars" / "argos_error.csv")
+    allowed, exact = (si.home_range(fixes, levels=[95], argos_error=each) for each in (True, False))
+    assert allowed.table["area_km2"][0] == pytest.approx(42, rel=0.25)
+    assert exact.table["area_km2"][0] == pytest.approx(659, rel=0.01)
+
+
 def test_coarse_cells_mark_an_occurrence_area_as_doubtful():
     fixes = si.read_fixes(FILES / "track.csv")
     coarse, fine = (si.migration.occurrence(fixes, cell=cell, levels=[95]) for cell in (5000, None))

@@ -92,6 +92,6 @@ def mean_finding(what: str, species: str, values: pd.Series, unit: str, role: Ro
         limits = t_columns(mean, values.sem(), count - 1)
         low, high = (float(limits[end]) / mean if mean else math.nan for end in ("low", "high"))
         least, most = size(values.min()), size(values.max())
-        effect += " each" if least == most else f" on average (animals: {least} to {most})"
+        effect += " each" if least == most else f" on average, and from {least} to {most}"
     claim = f"{what} of {who}" if who else what
     return Finding("number", claim, effect, who, Evidence(count, low=low, high=high), role=role)

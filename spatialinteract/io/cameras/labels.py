@@ -34,7 +34,8 @@ _NOT_ANIMALS = {
     ),
     "human": re.compile(f"({_PEOPLE})+"),
     "vehicle": re.compile(
-        r".*vehicles?|(car|truck|motorcycle|motorbike|bicycle|bike|atv|tractor|snowmobile)s?"
+        r".*vehicles?|heavyequipment|"
+        r"(car|truck|train|boat|quad|motorcycle|motorbike|bicycle|bike|atv|tractor|snowmobile)s?"
     ),
 }
 # As in 'Human-Hunter' and 'Homo sapiens (resident)'.
