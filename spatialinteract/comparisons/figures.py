@@ -5,12 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from spatialinteract.comparisons.differences import Difference
 from spatialinteract.comparisons.result import Comparisons, class_mean
 from spatialinteract.core.drawing.plotting import figure, split_axes
-from spatialinteract.core.drawing.style import BLUE, GREY, plain
+from spatialinteract.core.drawing.style import BLUE, GREY, log_axis, plain
 from spatialinteract.core.errors import check_choice
 from spatialinteract.core.estimates import LOG_RATIO, SHARE
 
@@ -50,7 +49,7 @@ def _draw_values(ax: Axes, difference: Difference, row: Any) -> None:
     else:
         _draw_classes(ax, shown, list(sides), quantity.scale)
     if quantity.scale == "log":
-        _as_log(ax, "y", np.ptp(np.log10(shown["value"])))
+        log_axis(ax, "y", np.ptp(np.log10(shown["value"])))
     unit = {SHARE: "share", LOG_RATIO: "log scale"}.get(quantity.unit, quantity.unit)
     ax.set_ylabel(plain(unit))
     title = ": ".join(filter(None, [quantity.subject, quantity.meaning]))
@@ -90,7 +89,7 @@ def _draw_limits(ax: Axes, rows: list[tuple[Difference, Any]]) -> None:
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.axvline(int(logged), color=GREY, lw=0.8)
     if logged:
-        _as_log(
+        log_axis(
             ax, "x", np.ptp(np.log10(np.append(figures[np.isfinite(figures) & (figures > 0)], 1)))
         )
     unit = f" ({quantity.unit})" if quantity.unit and not logged else ""
@@ -98,15 +97,3 @@ def _draw_limits(ax: Axes, rows: list[tuple[Difference, Any]]) -> None:
     ax.set_xlabel(plain(f"{'Ratio' if logged else 'Difference'}{per}{unit}"))
     if np.isnan(figures[:, 1]).all():
         ax.set_title("No limits: see the note", fontsize=8)
-
-
-def _as_log(ax: Axes, which: str, decades: float) -> None:
-    """Use a logarithmic axis with plain numbers, few enough to read."""
-    ax.set(**{f"{which}scale": "log"})
-    axis = getattr(ax, f"{which}axis")
-    steps = (1,) if decades > 2.5 else (1, 3) if decades > 1.5 else (1, 2, 5)
-    axis.set_major_locator(
-        LogLocator(subs=steps) if decades > 0.7 else MaxNLocator(4, steps=[1, 2, 5, 10])
-    )
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
-    axis.set_minor_formatter(NullFormatter())

@@ -35,7 +35,7 @@ def finding_of(difference: Difference, row: Any, role: Role) -> Finding:
         name, two = next(iter(sides.items()))
         sides[name], estimate, low, high = two and (two[1], two[0]), -estimate, -high, -low
     first, *others = (
-        f"per {steps[name]:g} of {name}" if two is None else f"for {two[1]} against {two[0]}"
+        f"as {name} rises by {steps[name]:g}" if two is None else f"for {two[1]} against {two[0]}"
         for name, two in sides.items()
     )
     effect = f"{_change(estimate, quantity.unit, of_ratio)} {first}"

@@ -138,9 +138,8 @@ def _windows(ranges: HomeRanges, ax: Any, *, method: str | None = None) -> Any:
         ax.plot(middle, area, "o-", mfc="w", lw=1, label=style.plain(name), **look)
         ax.plot(middle[rows["resident"]], area[rows["resident"]], "o", **look)
     ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
-    ax.set(
-        yscale="log", xlabel="Middle of the window", ylabel=f"Area of the {level:g}% range (km²)"
-    )
+    style.log_axis(ax, "y", float(np.ptp(np.log10(np.maximum(ax.dataLim.intervaly, 1e-9)))))
+    ax.set(xlabel="Middle of the window", ylabel=f"Area of the {level:g}% range (km²)")
     style.add_legend(ax)
     return ax
 

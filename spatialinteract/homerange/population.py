@@ -47,7 +47,7 @@ class MeanArea(Tabulated):
         table = self._table[self._table["level"] == self._table["level"].max()]
         found = []
         for row in table.head(MOST_FINDINGS).to_dict("records"):
-            group = ", ".join(row[key] for key in ("species", "period") if row.get(key))
+            group = ", ".join(dict.fromkeys(row[k] for k in ("species", "period") if row.get(k)))
             if math.isnan(row["area_km2"]):
                 found += stated(
                     "range", f"{_NO_MEAN}{f' ({group})' if group else ''}.", role="detail"

@@ -35,7 +35,7 @@ def common_interval(tracks: Mapping[str, Track], given: Duration | None) -> tupl
     long = [track for track in tracks.values() if len(track) > LEAST_TIMELY]
     if not long:
         raise AnalysisError(f"No animal has over {LEAST_TIMELY} fixes.")
-    medians = np.array([_rounded(float(np.median(np.diff(track.t)))) for track in long])
+    medians = np.array([whole_minutes(float(np.median(np.diff(track.t)))) for track in long])
     candidates = np.unique(medians)
     if len(candidates) > 1:
         candidates = np.unique(np.quantile(medians, np.linspace(0, 1, 9), method="higher"))
@@ -56,6 +56,7 @@ def _serves(track: Track, interval: float) -> bool:
     return steps >= max(LEAST_TIMELY, possible / 10)
 
 
-def _rounded(seconds: float) -> float:
+def whole_minutes(seconds: float) -> float:
+    """Round a schedule's interval to minutes, unless that changes it much."""
     minutes = 60.0 * round(seconds / 60)
     return minutes if abs(minutes - seconds) <= _TOLERANCE / 2 * seconds else seconds

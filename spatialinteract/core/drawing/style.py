@@ -14,6 +14,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.image import AxesImage
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 from shapely.geometry.base import BaseGeometry
 
@@ -148,3 +149,15 @@ def draw_area(ax: Axes, area: BaseGeometry, **options: Any) -> None:
         # `add_patch` would find the limits by walking along the outline, in Python.
         ax.add_artist(PathPatch(Path.make_compound_path(*paths), **options))
         ax.update_datalim(np.reshape(area.bounds, (2, 2)))
+
+
+def log_axis(ax: Axes, which: str, decades: float) -> None:
+    """Use a logarithmic axis with plain numbers, few enough to read."""
+    ax.set(**{f"{which}scale": "log"})
+    axis = getattr(ax, f"{which}axis")
+    steps = (1,) if decades > 2.5 else (1, 3) if decades > 1.5 else (1, 2, 5)
+    axis.set_major_locator(
+        LogLocator(subs=steps) if decades > 0.7 else MaxNLocator(4, steps=[1, 2, 5, 10])
+    )
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.10g}"))
+    axis.set_minor_formatter(NullFormatter())

@@ -204,7 +204,7 @@ def _cautions(captures: Captures, unnamed: int) -> list[str]:
     order = np.lexsort((captures.time, captures.station, captures.animal))
     same = (np.diff(captures.animal[order]) == 0) & (np.diff(captures.station[order]) == 0)
     bursts = int((same & (np.diff(captures.time[order]) < _BURST_SECONDS)).sum())
-    if bursts > 0.05 * len(order):
+    if bursts > 0.05 * len(order) and not captures.survey.occasion_s:
         notes.append(
             f"{bursts} of {len(order)} detections follow one of the same animal at the same "
             f"camera within {describe_duration(_BURST_SECONDS)}. The model takes each for a new "
