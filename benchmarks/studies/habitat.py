@@ -18,6 +18,7 @@ PATCHES = {"fine (125 m)": 125, "coarse (750 m)": 750}
 SLOPES = (0.0, 0.5)
 METHODS = {
     "default": {},
+    "no decoys": {"decoys": 0},
     "uniform within the home range": {"availability": "uniform"},
     "integrated, blocks of 5 days": {
         "availability": "integrated",

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
@@ -15,15 +15,17 @@ from spatialinteract.core.parallel import parallel_map
 from spatialinteract.core.sentences import group_notes, report_skipped, skipped_table
 from spatialinteract.core.units import M2_PER_KM2
 from spatialinteract.covariates.cells import Cells
+from spatialinteract.covariates.decoys import Decoys
 from spatialinteract.covariates.design import Design, Labels
 from spatialinteract.habitat.estimation import SelectionEstimate, estimate
+from spatialinteract.habitat.inference.chance import face_decoys
 from spatialinteract.habitat.maps import Prediction, predict
 from spatialinteract.habitat.models import LinearModel, SelectionModel, average
 from spatialinteract.habitat.options import RsfOptions
 from spatialinteract.habitat.responses import find_axes
 from spatialinteract.habitat.result import Selection, Selections, crowding_note
 from spatialinteract.habitat.samples import Animal, Usage, draw_sample
-from spatialinteract.habitat.selected import POOLED, species_groups
+from spatialinteract.habitat.selected import POOLED, species_groups, undecoyed_notes
 from spatialinteract.habitat.validation import validate_in_time, validate_on_animal
 from spatialinteract.overlay.uncertainty import Population
 
@@ -40,11 +42,17 @@ class AnimalFit:
     folds: list[dict[str, Any]]
 
 
-def fit_animal(task: tuple[Animal, Usage], *, design: Design, options: RsfOptions) -> AnimalFit:
+def fit_animal(
+    task: tuple[Animal, Usage], *, design: Design, options: RsfOptions, decoys: Decoys | None
+) -> AnimalFit:
     """Fit one animal, and validate it on its own later and earlier fixes if asked to."""
     animal, usage = task
     sample = draw_sample(animal, usage, design, options)
     found = estimate(sample, design, options)
+    if decoys and isinstance(found.model, LinearModel):
+        found = replace(
+            found, model=face_decoys(found.model, found.penalty, sample, design, decoys)
+        )
     model, habitat = found.model, sample.habitat_only().available
     gaussian = model.gaussian_range if isinstance(model, LinearModel) else [np.nan] * 3
     summary = {
@@ -158,6 +166,8 @@ class FittedAnimals:
                 "unreliable. Analyse settled periods apart."
             )
         yield from self.fits[name].estimate.notes
+        if self.options.decoys and isinstance(model := self.fits[name].estimate.model, LinearModel):
+            yield from undecoyed_notes(self.design.names, model.slopes, model.chance)
         if usage.no_data:
             yield "Fixes off the rasters or on no data were left out; the summary counts them."
         if usage.outside and self.settings["available"]:  # a home range always leaves some out

@@ -10,7 +10,7 @@ from spatialinteract.core.errors import AnalysisError, listing
 from spatialinteract.core.units import M2_PER_KM2, describe_duration
 from spatialinteract.covariates.design import Design, Plain
 from spatialinteract.covariates.expressions import names_in
-from spatialinteract.covariates.slopes import Penalty, penalties_of, sandwich
+from spatialinteract.covariates.slopes import Penalty, penalties_of, sandwich, total_penalty
 from spatialinteract.habitat.classifiers import fit_classifier
 from spatialinteract.habitat.likelihood import PenalisedOptimum, SelectionLikelihood
 from spatialinteract.habitat.models import LinearModel, SelectionModel
@@ -30,6 +30,7 @@ class SelectionEstimate:
     log_likelihood: float = np.nan
     smooths: list[dict[str, Any]] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    penalty: Floats = field(default_factory=lambda: np.zeros((0, 0)))  # over the finite slopes
 
 
 def estimate(sample: Sample, design: Design, options: RsfOptions) -> SelectionEstimate:
@@ -80,8 +81,9 @@ def _fit_linear(
             design.splines, optimum.edf, optimum.penalties, strict=True
         )
     ]
+    total = total_penalty(optimum.penalties, penalties, len(names))
     return SelectionEstimate(
-        model, (intercept, intercept_se), log_likelihood, smooths, notes
+        model, (intercept, intercept_se), log_likelihood, smooths, notes, total
     ), slopes[-1]
 
 

@@ -25,6 +25,7 @@ from spatialinteract.core.result import Result, announce
 from spatialinteract.core.sentences import report_skipped
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.covariates.cells import Cells
+from spatialinteract.covariates.decoys import DECOYS, check_decoys
 from spatialinteract.covariates.design import build_design, code_notes
 from spatialinteract.covariates.formula import (
     Smooth,
@@ -32,10 +33,11 @@ from spatialinteract.covariates.formula import (
     class_expressions,
     covariates_in,
 )
-from spatialinteract.covariates.stack import Covariates, LabelsLike, Predictors
+from spatialinteract.covariates.stack import Covariates, Distance, LabelsLike, Predictors, Raster
 from spatialinteract.habitat.assembly import FittedAnimals, fit_animal
 from spatialinteract.habitat.availability import Domain, find_domain, read_boundaries
 from spatialinteract.habitat.classifiers import prepare_classifier
+from spatialinteract.habitat.inference.chance import decoys_under
 from spatialinteract.habitat.options import (
     Availability,
     ModelName,
@@ -66,6 +68,7 @@ def fit_rsf(
     model: ModelName | Any = "poisson",
     available_weight: float = 1000,
     standard_errors: StandardErrors = "effective",
+    decoys: int = DECOYS,
     block: Duration = "1d",
     weights: str = "equal",
     validation: Validation | None = None,
@@ -121,9 +124,13 @@ def fit_rsf(
         The weight of each available cell in the logistic form, whose slopes tend to the Poisson
         ones as it grows (Fithian and Hastie 2013).
     standard_errors
-        ``"effective"`` counts a track as its effective sample size, which is cautious.
+        ``"effective"`` counts a track as its effective sample size, unless there are `decoys`.
         ``"block"`` is a sandwich over blocks of time, which runs too narrow on real tracks.
         ``"independent"`` takes each fix as new evidence, and is far too narrow for telemetry.
+    decoys
+        The number of turned and shifted copies of the covariates whose slopes show what chance
+        gives. They set the errors of slopes, so that favourite places do not pass for selection.
+        With 0, or with block or independent `standard_errors`, there are none.
     block
         The length of those blocks: several times what the animal takes to cross its range.
     weights
@@ -134,7 +141,7 @@ def fit_rsf(
     folds
         The number of those parts.
     seed
-        Of a classifier that has none of its own.
+        Of the decoys, and of a classifier that has none of its own.
     executor
         Where to run the animals and the blocks of large rasters; local threads by default.
 
@@ -156,6 +163,7 @@ def fit_rsf(
     1.0
     """
     tracks = tracks_of(fixes)
+    check_decoys(decoys)
     fixes_crs = next(iter(tracks.values())).crs  # also that of polygons that state none
     opened = Covariates.open(covariates, distances, grid, cell, fixes_crs)
     predictors = opened.with_formula(formula, labels)
@@ -171,9 +179,10 @@ def fit_rsf(
         weights=weights,
         validation=validation,
         folds=folds,
+        decoys=decoys if classifier is None and standard_errors == "effective" else 0,
     )
     sizes = _read_populations(populations or {}, {name: t.species for name, t in tracks.items()})
-    fitted, notes = _fit_animals(tracks, predictors, options, available, region, executor)
+    fitted, notes = _fit_animals(tracks, predictors, options, available, region, seed, executor)
     settings = {
         "formula": predictors.formula,
         "crs": describe_crs(fitted.region.base.crs),
@@ -197,6 +206,7 @@ def _fit_animals(
     options: RsfOptions,
     available: PolygonsLike | None,
     region: PolygonsLike | None,
+    seed: Seed,
     executor: Executor | None,
 ) -> tuple[FittedAnimals, list[str]]:
     """Find what is available, read the covariates and fit. An animal may drop out at each stage."""
@@ -220,9 +230,8 @@ def _fit_animals(
         {name: (track, boundaries[name]) for name, track in tracks.items()},
         "Finding what is available",
     )
-    animals, map_cells = _lay_grid(
-        tracks, domains, mapped, predictors.covariates, covariates_in(terms), crs
-    )
+    layers = predictors.covariates.layers(covariates_in(terms), crs, fixes_crs)
+    animals, map_cells = _lay_grid(tracks, domains, mapped, predictors.covariates, layers, crs)
     categorical = class_expressions(terms)
     usages = for_each(partial(read_usage, categorical=categorical), animals, "Reading covariates")
     offered = {e: set().union(*(u.classes[e] for u in usages.values())) for e in categorical}
@@ -230,7 +239,10 @@ def _fit_animals(
         terms, [usage.values for usage in usages.values()], offered, predictors.labels
     )
     tasks = {name: (animals[name], usage) for name, usage in usages.items()}
-    fits = for_each(partial(fit_animal, design=design, options=options), tasks, "Fitting selection")
+    paths = [animal.xy[usage.usable] for animal, usage in tasks.values()]
+    decoys = decoys_under(paths, layers, crs, map_cells.base, options.decoys, seed)
+    fit = partial(fit_animal, design=design, options=options, decoys=decoys)
+    fits = for_each(fit, tasks, "Fitting selection")
 
     fitted = FittedAnimals(
         species={name: track.species for name, track in tracks.items()},
@@ -273,16 +285,13 @@ def _lay_grid(
     domains: Mapping[str, Domain],
     region: BaseGeometry | None,
     covariates: Covariates,
-    wanted: list[str],
+    layers: Mapping[str, Raster | Distance],
     crs: CRS,
 ) -> tuple[dict[str, Animal], Cells]:
     """Put the animals and the region on one grid."""
     ranges = shapely.union_all([domain.area for domain in domains.values()])
     whole = ranges if region is None else ranges.union(region)
-    base, layers = (
-        covariates.grid_over(whole, crs),
-        covariates.layers(wanted, crs, next(iter(tracks.values())).crs),
-    )
+    base = covariates.grid_over(whole, crs)
     cells = Cells.over(ranges, base, layers)
     animals = {}
     for name, domain in domains.items():

@@ -10,10 +10,11 @@ from typing import Any, TypeAlias
 import numpy as np
 from scipy.special import logit, stdtrit
 
-from spatialinteract.core.arrays import Floats
+from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.errors import InputError
 from spatialinteract.core.pooling import plain_mean
 from spatialinteract.covariates.cells import EASTING, NORTHING
+from spatialinteract.covariates.decoys import DecoyErrors
 from spatialinteract.covariates.design import Design, Labels, Plain
 from spatialinteract.covariates.expressions import Values
 from spatialinteract.covariates.formula import Numeric, Term, parse_formula
@@ -40,13 +41,14 @@ class LinearModel:
     """Slopes, which are NaN for a class never available and minus infinity for one never used.
 
     `covariance` is zero for those, and `dof` gives each slope's degrees of freedom. With an
-    `origin`, the last three slopes are those of the range.
+    `origin`, the last three slopes are those of the range. `chance` is what the decoys gave.
     """
 
     slopes: Floats
     covariance: Floats
     dof: Floats
     origin: tuple[float, float] | None = None
+    chance: DecoyErrors | None = None
 
     def score(self, matrix: Floats) -> Floats:
         """Give log w for (columns, cells)."""
@@ -62,7 +64,12 @@ class LinearModel:
         """Drop the range terms."""
         if self.origin is None:
             return self
-        return LinearModel(self.slopes[:-3], self.covariance[:-3, :-3], self.dof[:-3])
+        covariance, chance = self.covariance[:-3, :-3], self.chance
+        if chance is not None:
+            chance = DecoyErrors(
+                chance.errors[:, :-3], covariance, chance.counts[:-3], self.dof[:-3]
+            )
+        return LinearModel(self.slopes[:-3], covariance, self.dof[:-3], chance=chance)
 
     @property
     def loadings(self) -> Floats:
@@ -108,7 +115,7 @@ SelectionModel: TypeAlias = LinearModel | ClassifierModel
 
 
 def average(models: list[Any]) -> SelectionModel:
-    """Average animals' habitat slopes; their spread, not their own errors, gives the covariance."""
+    """Average animals' habitat slopes. The covariance is their spread, and the error they share."""
     if isinstance(models[0], ClassifierModel):
         return ClassifierModel([fitted for model in models for fitted in model.classifiers])
     models = [model.habitat_only() for model in models]
@@ -118,9 +125,28 @@ def average(models: list[Any]) -> SelectionModel:
     for model, own in zip(models, known & (count == 1), strict=True):  # no replicate to compare
         covariance[np.ix_(own, own)] = model.covariance[np.ix_(own, own)]
         dof[own] = model.dof[own]
+    covariance += _shared_error(models, known & (count > 1))
     dof[count == 0] = np.inf
     mean[count == 0] = np.where(np.isneginf(slopes).any(axis=0), -np.inf, np.nan)[count == 0]
-    return replace(models[0], slopes=mean, covariance=covariance, dof=dof)
+    return replace(models[0], slopes=mean, covariance=covariance, dof=dof, chance=None)
+
+
+def _shared_error(models: list[LinearModel], known: Bools) -> Floats:
+    """Give the covariance of the mean that the animals' spread cannot show, by their decoys.
+
+    Animals that favour the same places err alike, and so agree with one another by chance.
+    """
+    faced = [model.chance for model in models if model.chance is not None]
+    if not faced:
+        return np.zeros((known.shape[1],) * 2)
+    errors = [0 * faced[0].errors if each.chance is None else each.chance.errors for each in models]
+    each = [plain_mean(np.where(known, one, np.nan)) for one in np.swapaxes(errors, 0, 1)]
+    means = np.array([mean for mean, _, _ in each])
+    unseen = means.T @ means / len(means) - np.mean([spread for _, spread, _ in each], axis=0)
+    unit = np.sqrt(np.mean(means**2, axis=0))
+    scale = np.outer(unit, unit)
+    sizes, axes = np.linalg.eigh(np.divide(unseen, scale, out=0 * scale, where=scale > 0))
+    return axes * np.maximum(sizes, 0) @ axes.T * scale
 
 
 def given_model(

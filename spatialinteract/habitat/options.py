@@ -26,6 +26,7 @@ class RsfOptions:
     weights: str
     validation: Validation | None
     folds: int
+    decoys: int = 0
 
     def __post_init__(self) -> None:
         check_choice("availability", self.availability, get_args(Availability))

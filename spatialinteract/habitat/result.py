@@ -52,9 +52,10 @@ class Selection(Result):
     title: ClassVar[str] = "Resource selection"
     description: ClassVar[str] = """Fixes are modelled as a Poisson point process whose log
         intensity depends on the covariates. A positive slope means more use than availability
-        would give. By default the standard errors count each track as the number of independent
-        fixes that it is worth, and a species' slopes are the mean of its animals'. Maps are
-        normalised over one region; without a population size they are relative."""
+        would give. By default the standard errors come from decoys: the same rasters, turned and
+        shifted, whose slopes show what chance gives on these tracks. A species' slopes are the mean
+        of its animals'. Maps are normalised over one region; without a population size they are
+        relative."""
     references: ClassVar[tuple[str, ...]] = (
         "Warton and Shepherd (2010), Annals of Applied Statistics: Poisson point process models.",
         "Alston et al. (2023), Methods in Ecology and Evolution: autocorrelation-informed weights.",
@@ -75,16 +76,18 @@ class Selection(Result):
             return pd.DataFrame(columns=_COLUMNS)
         terms, estimate, dof = self._terms, model.slopes, model.dof
         se = np.sqrt(np.diag(model.covariance))
+        faced = np.zeros(len(terms)) if model.chance is None else model.chance.counts
         if self._intercept is not None:
-            terms, dof = [INTERCEPT, *terms], np.r_[dof[0], dof]
+            terms, dof = [INTERCEPT, *terms], np.r_[np.inf if faced.any() else dof[0], dof]
+            faced = np.r_[0, faced]
             estimate, se = np.r_[self._intercept[0], estimate], np.r_[self._intercept[1], se]
         design = self._prediction.design
         table = pd.DataFrame(
             {"term": terms, **t_columns(estimate, np.where(se > 0, se, np.nan), dof)}
         )
-        return judged(
-            table, dict(zip(design.names, design.column_scales(), strict=True)), design.names
-        )
+        scales = dict(zip(design.names, design.column_scales(), strict=True))
+        table = judged(table, scales, design.names)
+        return table.assign(decoys=faced.astype(int)) if "individual" in self._tags else table
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -282,7 +285,7 @@ class Selections(AnimalsAndSpecies[Selection]):
         if table.empty:
             return self.summary[["individual", "fixes", "outside", "no_data", "available_km2"]]
         return table[~table["term"].isin([INTERCEPT, *RANGE_TERMS])].drop(
-            columns=["p", "supported"]
+            columns=["p", "supported", "decoys"]
         )
 
 

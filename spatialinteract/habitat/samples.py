@@ -61,7 +61,10 @@ def read_usage(animal: Animal, categorical: list[str]) -> Usage:
 
 @dataclass(frozen=True)
 class Sample:
-    """(columns, fixes) and (columns, cells). With an `origin`, the range terms come last."""
+    """(columns, fixes) and (columns, cells). With an `origin`, the range terms come last.
+
+    `values` are the covariates behind them, at the fixes and then at the cells.
+    """
 
     names: list[str]
     used: Floats
@@ -71,6 +74,7 @@ class Sample:
     weights: Floats
     worth: float
     origin: tuple[float, float] | None
+    values: tuple[Values, Values]
 
     @property
     def count(self) -> float:
@@ -79,7 +83,9 @@ class Sample:
 
     def take(self, fixes: Bools) -> Sample:
         """Keep some of the fixes."""
-        return replace(self, used=self.used[:, fixes], t=self.t[fixes], weights=self.weights[fixes])
+        values = {name: each[fixes] for name, each in self.values[0].items()}, self.values[1]
+        used, t, weights = self.used[:, fixes], self.t[fixes], self.weights[fixes]
+        return replace(self, used=used, t=t, weights=weights, values=values)
 
     def habitat_only(self) -> Sample:
         """Drop the range terms."""
@@ -105,4 +111,5 @@ def draw_sample(animal: Animal, usage: Usage, design: Design, options: RsfOption
     check_finite(used, names)
     check_finite(available, names)
     t, weights = animal.t[usage.usable], animal.domain.weights[usage.usable]
-    return Sample(names, used, available, cell_area, t, weights, animal.domain.worth, origin)
+    worth, both = animal.domain.worth, (usage.values, values)
+    return Sample(names, used, available, cell_area, t, weights, worth, origin, both)

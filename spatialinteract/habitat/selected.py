@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
+from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import InputError, listing
 from spatialinteract.core.estimates import estimate_table
 from spatialinteract.core.findings import Finding, Role, stated
 from spatialinteract.core.inference import verdict_columns
 from spatialinteract.core.result import AnyResult, ByAnimal
 from spatialinteract.core.sentences import rounded
+from spatialinteract.covariates.decoys import DecoyErrors
 from spatialinteract.covariates.design import PER_UNIT, Design
 
 POOLED = "all animals"
@@ -27,6 +30,18 @@ def judged(table: pd.DataFrame, scales: Mapping[str, str], tested: Collection[st
     stated_scales = table["term"].map(scales)
     p = np.where(stated_scales == "spline", np.nan, table["p"])  # a spline is read from its curve
     return table.assign(**verdict_columns(p, table["term"].isin(tested)), scale=stated_scales)
+
+
+def undecoyed_notes(
+    names: Sequence[str], slopes: Floats, chance: DecoyErrors | None, placed: ArrayLike = True
+) -> Iterator[str]:
+    """Name the slopes, of those that depend on where the animal is `placed`, that met no decoys."""
+    bare = np.isfinite(slopes) & (True if chance is None else chance.counts == 0)
+    if (bare := bare[: len(names)] & np.asarray(placed)).any():
+        yield (
+            f"No decoys could test {listing(np.array(names)[bare])}, as for a coordinate or a rare "
+            "class. Those errors leave out favourite places, and may be too small."
+        )
 
 
 def slope_phrases(

@@ -157,7 +157,7 @@ def test_intervals_agree_with_renormalised_draws(herd, layers):
         shapely.box(498e3, 5199e3, 500e3, 5201e3),
     )
     pair = si.Fixes.from_tracks([herd["deer-0"], herd["lynx-2"]])
-    rsf = si.fit_rsf(pair, "cover + height", covariates=layers, available=area)
+    rsf = si.fit_rsf(pair, "cover + height", covariates=layers, available=area, decoys=0)
     both = si.cooccurrence(rsf["deer-0"], rsf["lynx-2"], zones=zone)
     grid, rng = grid_of(both.surface), np.random.default_rng(0)
     z = [sample_surface(layers[name], grid.centres(), grid.crs) for name in ("cover", "height")]

@@ -91,7 +91,9 @@ class TestByHand:
 
 
 class TestSimulatedTruth:
-    def test_planted_slopes(self, rsf):
+    def test_planted_slopes(self, herd, layers):
+        # Only the cautious errors can be asked to cover eight times in eight.
+        rsf = si.fit_rsf(herd, "cover + s(height) + C(kind)", covariates=layers, decoys=0)
         for name, slope in (("deer", 1), ("lynx", -0.6)):
             for member in (name, f"{name}-0", f"{name}-1", f"{name}-2"):
                 row = slopes(rsf[member]).loc["cover"]
@@ -106,9 +108,9 @@ class TestSimulatedTruth:
         assert found["sigma_m"].item() == pytest.approx(600, abs=3 * se / 2)
         assert_allclose(found[["centre_x_m", "centre_y_m"]], [place["centre"]], 0, 3 * se)
 
-    def test_default_errors_grow_with_the_effective_sample_size(self, herd, layers):
+    def test_errors_without_decoys_grow_with_the_effective_sample_size(self, herd, layers):
         fit = partial(si.fit_rsf, herd["deer-0"], "cover", covariates=layers, available=EVERYWHERE)
-        default, plain = fit().table, fit(standard_errors="independent").table
+        default, plain = fit(decoys=0).table, fit(standard_errors="independent").table
         worth = si.fit_movement(herd["deer-0"]).dof_area / 480
         assert_allclose(default["estimate"], plain["estimate"])
         assert_allclose(default["se"], plain["se"] / np.sqrt(worth))

@@ -121,7 +121,9 @@ def test_from_fixes_to_coefficients(fit, reference, animal, minutes, model):
     assert_allclose(table.se_model, expected.se, 1e-3)
     assert_allclose(table.se_model, expected.converged_se, 0.02)
     assert_allclose(table.se_days, expected.se_day_blocks, 1e-3)
-    assert_allclose(table.se, np.maximum(expected.se, expected.se_day_blocks), 1e-3)
+    assert_allclose(
+        table.se, np.fmax(np.maximum(expected.se, expected.se_day_blocks), table.se_decoys), 1e-3
+    )
     summary, first = found.summary.iloc[0], expected.iloc[0]
     assert (summary.steps, summary.available, summary.days) == (first.steps, first.rows, first.days)
     assert summary.log_likelihood == pytest.approx(first.loglik, abs=0.01)

@@ -27,10 +27,12 @@ from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes, report_skipped, skipped_table
 from spatialinteract.core.units import DAY, Duration
 from spatialinteract.covariates.dated import DatedLike, describe_moment, to_moment
+from spatialinteract.covariates.decoys import DECOYS, check_decoys, columns_reading
 from spatialinteract.covariates.design import Design
 from spatialinteract.covariates.stack import LabelsLike
+from spatialinteract.habitat.inference.chance import decoys_under
 from spatialinteract.habitat.responses import find_axes
-from spatialinteract.habitat.selected import species_groups
+from spatialinteract.habitat.selected import species_groups, undecoyed_notes
 from spatialinteract.steps.choices import UsedSteps, covariate_notes, read_animals
 from spatialinteract.steps.lattice import fibonacci
 from spatialinteract.steps.regular import RegularSteps, choose_interval
@@ -38,7 +40,7 @@ from spatialinteract.steps.selection.models import StepModel, fit_steps, keeps_i
 from spatialinteract.steps.selection.result import StepSelection, StepSelections
 from spatialinteract.steps.selection.use import UseMap, WalkPlan, WalkSettings, map_use
 from spatialinteract.steps.selection.walks import is_held, species_rule, surroundings
-from spatialinteract.steps.terms import StepTerms
+from spatialinteract.steps.terms import StepTerms, as_written
 
 
 def fit_step_selection(
@@ -54,6 +56,7 @@ def fit_step_selection(
     interval: Duration | None = None,
     available_steps: int = 144,
     range_terms: bool = True,
+    decoys: int = DECOYS,
     maps: bool = True,
     region: PolygonsLike | None = None,
     map_date: str | None = None,
@@ -66,7 +69,7 @@ def fit_step_selection(
 
     This is integrated step selection analysis (Avgar et al. 2016): the next step has a gamma
     length and a von Mises turn, weighted by ``exp(b'x)``. The available steps lie on a lattice, so
-    the coefficients need no seed. It assumes that fixes are regular and much more accurate than a
+    the estimates need no seed. It assumes that fixes are regular and much more accurate than a
     step is long, and that habitat does not affect the chance of a fix.
 
     Parameters
@@ -95,6 +98,10 @@ def fit_step_selection(
         Fibonacci number.
     range_terms
         Let each animal be drawn to a centre, so that staying home does not pass for selection.
+    decoys
+        The number of turned and shifted copies of the covariates whose slopes show what chance
+        gives. They widen the errors, so that favourite places do not pass for selection. With 0
+        there are none.
     maps
         Simulate the long-run use of each animal and species, which takes a second or so each.
     region
@@ -107,7 +114,7 @@ def fit_step_selection(
     walk_steps
         The steps recorded of each of them, after 500 that are not.
     seed
-        Of the maps.
+        Of the decoys and the maps.
     executor
         Where to run the animals; local threads by default.
 
@@ -132,6 +139,7 @@ def fit_step_selection(
     check_count("available_steps", available_steps, least=5, most=10_946)
     check_count("walkers", walkers, least=2, most=100_000)
     check_count("walk_steps", walk_steps, least=1, most=1_000_000)
+    check_decoys(decoys)
     spawn_seeds(seed, 0)  # refuses a bad seed before any work
     layers = {"covariates": covariates, "dated": dated, "distances": distances, "labels": labels}
     terms = StepTerms.open(tracks, formula, grid=grid, cell=cell, **layers)  # type: ignore[arg-type]
@@ -140,8 +148,13 @@ def fit_step_selection(
     count = fibonacci(available_steps)[0]
     used, skipped, design = read_animals(tracks, terms, seconds, count, executor)
     date = _map_date(map_date, terms, used)
+    reader, times = terms.reader, np.concatenate([each.steps.t for each in used.values()])
+    paths = [each.steps.end for each in used.values()]
+    laid = decoys_under(paths, reader.layers, reader.crs, reader.base, decoys, seed, times)
     models, failed = map_or_skip(
-        partial(fit_steps, terms=terms, design=design, count=count, ranged=range_terms),
+        partial(
+            fit_steps, terms=terms, design=design, count=count, ranged=range_terms, decoys=laid
+        ),
         {name: each.steps for name, each in used.items()},
         executor=executor,
         label="Fitting steps",
@@ -152,6 +165,7 @@ def fit_step_selection(
         "interval_s": seconds,
         "available_steps": count,
         "range_terms": range_terms,
+        "decoys": decoys,
         "maps": maps,
         "region": Path(region).name if isinstance(region, str | Path) else area and "polygons",
         "map_date": describe_moment(date) if terms.dated else None,
@@ -239,7 +253,12 @@ class _Fitted:
 
     def _notes(self, member: StepSelection) -> Iterator[str]:
         if member._is_animal:
-            yield from member._models[0].notes
+            model = member._models[0]
+            yield from model.notes
+            if member.settings["decoys"]:
+                names = [as_written(name) for name in self.design.names]
+                placed = columns_reading(self.design, [*self.terms.at_end, "x", "y"])
+                yield from undecoyed_notes(names, model.slopes, model.chance, placed)
             if keeps_its_families(self.design) and np.isnan(member.movement()["estimate"][3]):
                 yield "Its adjusted step lengths follow no gamma distribution, so have no mean."
         elif len(member._models) == 1 and len(self.species) > 1:

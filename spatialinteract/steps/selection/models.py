@@ -13,12 +13,14 @@ from spatialinteract.core.errors import listing
 from spatialinteract.core.inference import t_columns
 from spatialinteract.core.pooling import POOLED_COLUMNS, pool
 from spatialinteract.core.units import DAY
+from spatialinteract.covariates.decoys import DecoyErrors, Decoys
 from spatialinteract.covariates.design import Design, Plain
 from spatialinteract.covariates.expressions import names_in
 from spatialinteract.steps.choices import KM, Choices, StepEnds
 from spatialinteract.steps.lattice import Tentative
 from spatialinteract.steps.likelihood import fit_choices
 from spatialinteract.steps.regular import RegularSteps
+from spatialinteract.steps.selection.chance import DECOY_ROWS, face_decoys
 from spatialinteract.steps.terms import LENGTH, MOVEMENT_TERMS, TURN, StepTerms
 
 MOVEMENT = ["shape", "rate_per_km", "kappa"]
@@ -31,6 +33,7 @@ class StepModel:
     """Slopes of the design's columns and then, with an `origin`, of the range.
 
     A slope that is not finite has zeros in both `covariances`: the model's, and the one over days.
+    `chance` is what the decoys gave.
     """
 
     tentative: Tentative
@@ -41,6 +44,7 @@ class StepModel:
     log_likelihood: float
     available: int
     notes: tuple[str, ...]
+    chance: DecoyErrors | None = None
 
     @property
     def unadjusted(self) -> Floats:
@@ -55,9 +59,29 @@ class StepModel:
         variances = ((self.covariances @ vectors) * vectors).sum(axis=1)
         return estimate, np.where(np.isfinite(estimate), np.sqrt(np.abs(variances)), np.nan)
 
+    def against_decoys(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
+        """Give those products' (decoys, n) errors, standard errors and degrees of freedom.
+
+        One that meets no decoy has errors of zero, and infinite freedom.
+        """
+        if (chance := self.chance) is None:
+            none = np.zeros(vectors.shape[1])
+            return none[None], none, none + np.inf
+        vectors = np.nan_to_num(np.pad(vectors, ((0, len(chance.dof) - len(vectors)), (0, 0))))
+        dof = np.where(vectors != 0, chance.dof[:, None], np.inf).min(axis=0)
+        vectors *= np.isfinite(dof)
+        se = np.sqrt(np.abs((chance.covariance @ vectors * vectors).sum(axis=0)))
+        return chance.errors @ vectors, se, dof
+
 
 def fit_steps(
-    steps: RegularSteps, *, terms: StepTerms, design: Design, count: int, ranged: bool
+    steps: RegularSteps,
+    *,
+    terms: StepTerms,
+    design: Design,
+    count: int,
+    ranged: bool,
+    decoys: Decoys | None = None,
 ) -> StepModel:
     """Fit one animal's steps, each among `count` available ones."""
     tentative = Tentative.of(steps.length, steps.turn)
@@ -70,6 +94,10 @@ def fit_steps(
     covariances[0][np.ix_(kept, kept)] = fit.covariance
     if enough := days >= _LEAST_DAYS:
         covariances[1][np.ix_(kept, kept)] = fit.robust_covariance(steps.t // DAY)
+    notes, chance = [*_notes(np.array(choices.names), fit.limits, choices.possible, enough)], None
+    if decoys:
+        few = StepEnds.around(steps, tentative, min(count, DECOY_ROWS))
+        chance = face_decoys(fit, steps, few, terms, design, origin, decoys)
     return StepModel(
         tentative=tentative,
         slopes=slopes,
@@ -78,7 +106,8 @@ def fit_steps(
         origin=origin,
         log_likelihood=fit.log_likelihood,
         available=int(choices.possible.sum()),
-        notes=tuple(_notes(np.array(choices.names), fit.limits, choices.possible, enough)),
+        notes=tuple(notes),
+        chance=chance,
     )
 
 
@@ -106,19 +135,26 @@ def _notes(names: np.ndarray, limits: Floats, possible: Bools, enough_days: bool
 
 
 def estimate_of_animal(model: StepModel, vectors: Floats, offset: Floats | float) -> pd.DataFrame:
-    """Give contrasts with the larger of their two standard errors, and t intervals."""
+    """Give contrasts with the largest of their standard errors, and t intervals."""
     estimate, errors = model.contrast(vectors)
-    over_days = errors[1] if np.isfinite(model.dof) else np.nan
-    columns = t_columns(estimate + offset, errors.max(axis=0), model.dof)
-    return pd.DataFrame(columns | {"se_model": errors[0], "se_days": over_days})
+    _, by_decoys, freedom = model.against_decoys(vectors)
+    dof = np.minimum(model.dof, freedom)
+    columns = t_columns(estimate + offset, np.maximum(errors.max(axis=0), by_decoys), dof)
+    kinds = {
+        "se_model": errors[0],
+        "se_days": errors[1] if np.isfinite(model.dof) else np.nan,
+        "se_decoys": np.where(np.isfinite(freedom + estimate), by_decoys, np.nan),
+    }
+    return pd.DataFrame(columns | kinds)
 
 
-def estimate_of_species(animals: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    """Pool the animals' estimates, row by row."""
+def estimate_of_species(animals: Sequence[pd.DataFrame], chance: Sequence[Floats]) -> pd.DataFrame:
+    """Pool the animals' estimates, row by row, given their (decoys, rows) errors by chance."""
     estimates, errors = (
         np.array([table[key] for table in animals]).T for key in ("estimate", "se")
     )
-    return pd.DataFrame(map(pool, estimates, errors), columns=POOLED_COLUMNS)
+    shared = np.array(np.broadcast_arrays(*chance)).transpose(2, 0, 1)
+    return pd.DataFrame(map(pool, estimates, errors, shared), columns=POOLED_COLUMNS)
 
 
 def columns_at(design: Design, values: Mapping[str, float]) -> Floats:

@@ -67,9 +67,9 @@ class StepSelection(Result):
     description: ClassVar[str] = """Each step is compared with the steps that the animal could have
         taken from the same place. A positive slope means that it steps into that habitat more than
         its way of moving would give. A species' slopes are the mean of its animals', with the
-        variation between them. Maps of long-run use come from simulating the fitted steps. The
-        intervals are too narrow where animals return to places for reasons that are not among the
-        covariates, so believe only slopes that are clear and recur in animals that live apart."""
+        variation between them. Maps of long-run use come from simulating the fitted steps. Animals
+        return to places for reasons that are not among the covariates, so by default each slope
+        must stand out from those of decoys: the same rasters, turned and shifted."""
     references: ClassVar[tuple[str, ...]] = (
         "Avgar et al. (2016), Methods in Ecology and Evolution: integrated step selection.",
         "Signer, Fieberg and Avgar (2017), Ecosphere: utilization distributions from fitted steps.",
@@ -87,8 +87,9 @@ class StepSelection(Result):
     def table(self) -> pd.DataFrame:
         """Each term's estimate, standard error, 95% interval and p-value.
 
-        An animal's ``se`` is the larger of ``se_model`` and ``se_days``. A species has ``tau``, the
-        SD between its animals, and from ``new_low`` to ``new_high`` the interval for a new one.
+        An animal's ``se`` is the largest of ``se_model``, ``se_days`` and ``se_decoys``. A species
+        has ``tau``, the SD between its animals, and from ``new_low`` to ``new_high`` the interval
+        for a new one.
         """
         return self._coefficients
 
@@ -191,7 +192,9 @@ class StepSelection(Result):
     def _estimate(self, vectors: Floats, offsets: Sequence[Floats] | None = None) -> pd.DataFrame:
         added = zip(self._models, offsets or [np.zeros(1)] * len(self._models), strict=True)
         tables = [estimate_of_animal(model, vectors, offset) for model, offset in added]
-        return tables[0] if self._is_animal else estimate_of_species(tables)
+        if self._is_animal:
+            return tables[0]
+        return estimate_of_species(tables, [m.against_decoys(vectors)[0] for m in self._models])
 
     def _values(self, given: Mapping[str, float] | None) -> dict[str, float]:
         values = {internal(name): value for name, value in (given or {}).items()}

@@ -1,0 +1,1 @@
+"""What could pass for selection, or for a difference in it, in resource and step selection."""
