@@ -44,7 +44,10 @@ def _frees(contrast: Contrast, layout: ContrastDesign, term: tuple[str, ...]) ->
 
 @dataclass(frozen=True)
 class AnimalRows:
-    """Estimates with their design. `animals` lie within `clusters`, and `se` gives weights."""
+    """Estimates with their design. `animals` lie within `clusters`, and `se` gives weights.
+
+    `chance` holds (rows, decoys) errors, which animals share as far as they share places.
+    """
 
     layout: ContrastDesign
     y: Floats
@@ -52,6 +55,7 @@ class AnimalRows:
     animals: Ints
     clusters: Ints
     unit: str
+    chance: Floats | None = None
 
     def outcomes(self) -> Iterator[tuple[Contrast, ContrastTest]]:
         """Test each term within animals if it varies within them, and otherwise between them."""
@@ -118,7 +122,10 @@ class AnimalRows:
             # Welch's freedom, since a small class that varies more is what the design cannot see.
             sums = np.array([(parts[each] ** 2).sum() for each in groups])
             df = min(df, sums.sum() ** 2 / (sums**2 / [len(each) - 1 for each in groups]).sum())
-        return ContrastTest(estimate, count, fewest, float(np.sqrt(parts @ parts)), float(df))
+        variance = parts @ parts
+        if self.chance is not None:
+            variance += fit.unseen(vector, self.chance[self._repeated] if within else self.chance)
+        return ContrastTest(estimate, count, fewest, float(np.sqrt(variance)), float(df))
 
     def _groups(self, contrast: Contrast, within: bool) -> list[Ints]:
         """List the clusters that inform a contrast: those of each class that it compares."""
@@ -159,6 +166,7 @@ class AnimalRows:
             pd.factorize(self.animals[kept])[0],
             pd.factorize(self.clusters[kept])[0],
             self.unit,
+            None if self.chance is None else self.chance[kept],
         )
 
 

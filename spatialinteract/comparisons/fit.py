@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -16,8 +17,9 @@ from spatialinteract.comparisons.contrasts import ContrastDesign, class_name
 from spatialinteract.comparisons.differences import ComparedQuantity, Difference
 from spatialinteract.comparisons.pairs import PairRows, pair_label
 from spatialinteract.comparisons.result import Compared, Comparisons
+from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, TermError, counted, listing
-from spatialinteract.core.estimates import ESTIMATE_COLUMNS
+from spatialinteract.core.estimates import DECOY_ERRORS, ESTIMATE_COLUMNS
 from spatialinteract.core.labels.labelling import BUILT_IN, Labelling
 from spatialinteract.core.result import estimates_of
 from spatialinteract.core.sentences import group_notes, some_of
@@ -179,7 +181,7 @@ def _compare(
     elif (pd.Series(clusters[0]).groupby(members).nunique() > 1).any():
         raise InputError(f"Some animals have several values of {packs!r}. Give each one {packs}.")
     else:
-        fit = AnimalRows(layout, y, se, members, clusters[0], unit)
+        fit = AnimalRows(layout, y, se, members, clusters[0], unit, _decoy_errors(rows))
     shown = _shown(rows, layout)
     return [
         Difference(
@@ -192,6 +194,20 @@ def _compare(
         )
         for contrast, outcome in fit.outcomes()
     ]
+
+
+def _decoy_errors(rows: pd.DataFrame) -> Floats | None:
+    """Read the (rows, decoys) errors, if there are any. A row that met no decoys has zeros."""
+    if DECOY_ERRORS not in rows:
+        return None
+    try:
+        lists = (json.loads(text or "[0]") for text in rows[DECOY_ERRORS].fillna(""))
+        return np.array(np.broadcast_arrays(*lists), dtype=float).reshape(len(rows), -1)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"The column {DECOY_ERRORS!r} must hold lists of one length, as one fit of selection "
+            "writes them. Compare the rows of one fit, or remove the column."
+        ) from None
 
 
 def _cluster_columns(rows: pd.DataFrame, packs: str | None, of_pairs: bool) -> list[str]:

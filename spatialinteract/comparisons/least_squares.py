@@ -63,10 +63,9 @@ class ClusteredFit:
 
     def spread(self, vector: Floats) -> ContrastSpread:
         """Estimate a contrast. Its variance is the sum of the squares of the parts."""
-        influence = self.basis @ (self.axes @ vector / self.sizes)
-        adjusted, own = np.zeros((2, len(influence)))
-        for rows, centring, root in self._blocks:
-            adjusted[rows] = np.einsum("cij,cj->ci", root, influence[rows])
+        influence, adjusted = self._influence(vector)
+        own = np.zeros(len(influence))
+        for rows, centring, _ in self._blocks:
             own[rows] = adjusted[rows] * np.einsum("cij,cj->ci", centring, adjusted[rows])
         alone = sums_by(self.clusters, own)
         shared = sums_by(self.clusters, self.basis * adjusted[:, None])
@@ -75,6 +74,27 @@ class ClusteredFit:
         df = (alone - lengths).sum() ** 2 / squares if squares > 0 else np.nan
         parts = sums_by(self.clusters, adjusted * self.residuals)
         return ContrastSpread(float(influence @ self.y), parts, float(df))
+
+    def unseen(self, vector: Floats, errors: Floats) -> float:
+        """Give the variance of a contrast that clusters cannot show, because they err together.
+
+        `errors` holds (rows, draws) of the rows' joint error. The result is their variance in the
+        contrast, less what `spread` would make of them.
+        """
+        errors = errors if self.animals is None else centred(errors, self.weights, self.animals)
+        errors = errors * np.sqrt(self.weights)[:, None]
+        influence, adjusted = self._influence(vector)
+        residuals = errors - self.basis @ (self.basis.T @ errors)
+        seen = (sums_by(self.clusters, adjusted[:, None] * residuals) ** 2).sum(axis=0)
+        return max(0.0, float(np.mean((influence @ errors) ** 2 - seen)))
+
+    def _influence(self, vector: Floats) -> tuple[Floats, Floats]:
+        """Give each row's weight in a contrast, and that weight adjusted for its leverage."""
+        influence = self.basis @ (self.axes @ vector / self.sizes)
+        adjusted = np.zeros(len(influence))
+        for rows, _, root in self._blocks:
+            adjusted[rows] = np.einsum("cij,cj->ci", root, influence[rows])
+        return influence, adjusted
 
     @cached_property
     def _blocks(self) -> list[tuple[Ints, Floats, Floats]]:

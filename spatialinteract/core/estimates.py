@@ -12,6 +12,8 @@ Weights: TypeAlias = Literal["equal", "precision"]
 SHARE = "share"  # the unit of a quantity from 0 to 1
 LOG_RATIO = "log ratio"  # the unit of one whose differences are logarithms of ratios
 ESTIMATES_NAME = "estimates.csv"  # in a tool's folder, for comparing later
+# Optional: the error that each decoy gives a row, as a JSON list, which a CSV file keeps whole.
+DECOY_ERRORS = "decoy_errors"
 ESTIMATE_COLUMNS = ("quantity", "estimate", "se", "scale", "weights", "unit", "meaning")
 
 
