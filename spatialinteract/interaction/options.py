@@ -25,6 +25,7 @@ Screen: TypeAlias = Literal["mcp", "kde", "akde", "none"]
 DEFAULT_INTENSITY: IntensityMethod = "loglinear"
 DEFAULT_STEPS = 512
 FIRST_ROTATIONS = 999
+MEETING_M = 200  # between two animals that meet, and round a place where they do
 _ROTATIONS_PER_TEST = 50
 _MOST_DISTANCES = 100_000
 _LONGEST_BLOCK = 366

@@ -28,6 +28,7 @@ from spatialinteract.interaction.envelopes.findings import leading, verdicts
 from spatialinteract.interaction.envelopes.nulls import NULLS, check_null, default_null
 from spatialinteract.interaction.envelopes.one_pair import with_model
 from spatialinteract.interaction.envelopes.outcomes import Outcome, examine, out_of_reach
+from spatialinteract.interaction.envelopes.places import with_places
 from spatialinteract.interaction.envelopes.result import PairwiseTests, main_tests, tabulate
 from spatialinteract.interaction.envelopes.species import species_tests
 from spatialinteract.interaction.options import (
@@ -272,6 +273,7 @@ def _examine(
     executor: Executor | None = None,
 ) -> list[Outcome]:
     outcomes = examine(*pair, window, null, statistics, options, executor)
+    outcomes = [with_places(outcome, *pair, options) for outcome in outcomes]
     return [_thinned(outcome) for outcome in outcomes] if thin else outcomes
 
 
@@ -313,6 +315,7 @@ def _gather(
         _table=tests,
         skipped=skipped,
         network=_network(pattern, tests) if pattern.tracked else None,
+        meeting_places=_meeting_places(pattern, outcomes),
         settings=settings,
         warnings=(*notes, *_grouped_notes(outcomes), *_holm_notes(whole)),
     )
@@ -360,3 +363,20 @@ def _network(pattern: Pattern, tests: pd.DataFrame) -> gpd.GeoDataFrame:
     table["verdict"] = verdicts(table)
     lines = shapely.linestrings(ends)
     return make_layer(table, lines, pattern.crs, title=NULLS[null].title, colour_by="verdict")
+
+
+def _meeting_places(pattern: Pattern, outcomes: Sequence[Outcome]) -> gpd.GeoDataFrame | None:
+    table = pd.DataFrame(
+        {
+            "a": each.key["a"],
+            "b": each.key["b"],
+            **place,
+            "p_elsewhere": each.tests[0]["p_elsewhere"],
+        }
+        for each in outcomes
+        for place in each.places
+    )
+    if table.empty:
+        return None
+    xy, table = table[["x", "y"]].to_numpy(), table.drop(columns=["x", "y"])
+    return make_layer(table, xy, pattern.crs, title="Meeting places", colour_by="share")

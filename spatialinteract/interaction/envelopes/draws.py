@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from spatialinteract.core.arrays import Floats, Ints
-from spatialinteract.core.errors import AnalysisError
+from spatialinteract.core.errors import AnalysisError, with_values
 from spatialinteract.core.parallel import Seed, spawn_seeds
+from spatialinteract.core.units import HOUR
 from spatialinteract.interaction.envelopes.global_tests import Standardised, rank_p
 from spatialinteract.interaction.envelopes.nulls import Curves
 from spatialinteract.interaction.envelopes.rotation import (
     RotatedCounts,
     count_rotations,
     distance_ladder,
+    duty_cycle,
     group_days,
     reach_of,
     slot_pair,
@@ -27,6 +29,7 @@ _WORTH_A_BOUND = 10_000  # draws
 _MOST_VALUES = 20_000_000  # draws x distances
 _TILTS = np.geomspace(2, 256, 15)
 _FEW_DAYS = 14
+_MANY_THIN = 0.25
 
 
 def rotated_curves(a: Points, b: Points, options: EnvelopeOptions) -> Curves:
@@ -47,8 +50,21 @@ def rotated_curves(a: Points, b: Points, options: EnvelopeOptions) -> Curves:
     notes = []
     if len(pair.days) < _FEW_DAYS:
         notes.append(f"With under {_FEW_DAYS} shared days, the time-shift test has little power.")
+    if counts.thin > _MANY_THIN:
+        notes.append(_gap_note(duty_cycle(pair)))
     floor = 1 / counts.arrangements
     return Curves("proximity", r, shares, tuple(notes), floor=floor, ceilings=ceilings)
+
+
+def _gap_note(cycle: float | None) -> str:
+    harm = "so many swaps of days bring few fixes together, and p may be too small."
+    if cycle is None:
+        return f"The collars have gaps at the same changing hours, as on a duty cycle, {harm}"
+    hours = f"{round(cycle / HOUR)}h"
+    return (
+        f"The collars share a duty cycle of {hours}, {harm} Shift by that cycle, with "
+        f"{with_values(shift=hours)}."
+    )
 
 
 def check_size(draws: int, r: Floats) -> None:

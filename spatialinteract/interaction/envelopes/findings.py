@@ -208,7 +208,23 @@ def _pair_finding(row: Any, pairs: int) -> str:
             f"{format_number(row.expected)} expected"
         )
     certainty = _certainty(row, pairs, "pair")
-    return f"{row.a} and {row.b} {_DOES[row.direction]}: {effect} ({certainty})."
+    return f"{row.a} and {row.b} {_DOES[row.direction]}: {effect} ({certainty}).{_elsewhere(row)}"
+
+
+def _elsewhere(row: Any) -> str:
+    """Say whether an attraction holds away from the places where the two met most."""
+    if not getattr(row, "places", 0) > 0:
+        return ""
+    share = percent(min(round(row.share_at_places, 9), 1))
+    places = f"{counted(int(row.places), 'place')} with {share} of their encounters"
+    if np.isnan(row.p_elsewhere):
+        return f" Too few fixes lie away from the {places} to test it elsewhere."
+    p = f"p = {_plain(row.p_elsewhere)}"
+    if row.p_elsewhere <= SIGNIFICANCE:
+        return f" That holds away from the {places} ({p})."
+    return (
+        f" It is not shown away from the {places} ({p}), so both may be drawn to something there."
+    )
 
 
 def _certainty(row: Any, count: int, noun: str) -> str:

@@ -15,6 +15,7 @@ from spatialinteract.core.result import announce
 from spatialinteract.core.units import Duration
 from spatialinteract.interaction.envelopes.nulls import NULLS, check_null, default_null
 from spatialinteract.interaction.envelopes.outcomes import examine, out_of_reach
+from spatialinteract.interaction.envelopes.places import with_places
 from spatialinteract.interaction.envelopes.result import EnvelopeTest, tabulate
 from spatialinteract.interaction.options import (
     DEFAULT_INTENSITY,
@@ -153,7 +154,7 @@ def envelope_test(
     check_choice(f"With the null {null!r}, statistic", statistic, NULLS[null].statistics)
     first, second = map(with_model, pattern.sets) if null == "movement" else pattern.sets
     (outcome,) = examine(first, second, pattern.window, null, [statistic], options, executor)
-    tests, curves = tabulate([outcome])
+    tests, curves = tabulate([with_places(outcome, first, second, options)])
     settings = {"null": null, "question": NULLS[null].question, "statistic": statistic}
     settings |= {"intensity": first.source_name, **options.settings()}
     notes = (*pattern.notes, *pattern.unused_window([statistic]), *options.unused([null]))

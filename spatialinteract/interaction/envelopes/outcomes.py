@@ -37,6 +37,7 @@ class Outcome(NamedTuple):
     curves: dict[str, Floats]
     notes: tuple[str, ...]
     floor: float | None  # as in `Curves`
+    places: tuple[dict[str, float], ...] = ()  # where an attracted pair met
 
 
 def examine(

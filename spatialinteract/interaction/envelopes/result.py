@@ -100,6 +100,9 @@ class PairwiseTests(Envelopes):
     network
         A line between the mean positions of each pair of animals, with its main test and the
         ``verdict`` after adjustment. None for plain points.
+    meeting_places
+        Up to three points where each attracted pair met most, with their ``share`` of its
+        encounters. None if there are none.
     species, species_curves
         The time-shift test of each pair of species, and its curves. None unless days were rotated
         within blocks.
@@ -109,6 +112,7 @@ class PairwiseTests(Envelopes):
 
     skipped: pd.DataFrame
     network: gpd.GeoDataFrame | None
+    meeting_places: gpd.GeoDataFrame | None = None
     species: pd.DataFrame | None = None
     species_curves: pd.DataFrame | None = None
 
@@ -117,6 +121,7 @@ class PairwiseTests(Envelopes):
         parts = {
             "skipped.csv": self.skipped,
             "network.gpkg": self.network,
+            "meeting_places.gpkg": self.meeting_places,
             "species_tests.csv": self.species,
             "species_curves.csv": self.species_curves,
         }
@@ -150,4 +155,7 @@ def tabulate(outcomes: Sequence[Outcome]) -> tuple[pd.DataFrame, pd.DataFrame]:
     adjusted = tests.groupby(["null", "statistic", "test"])["p"].transform(holm)
     tests.insert(tests.columns.get_loc("direction"), "p_adjusted", adjusted)
     tests["supported"] = adjusted <= SIGNIFICANCE
+    for name in ("p_elsewhere", "share_at_places", "places"):
+        if name in tests:
+            tests[name] = tests.pop(name)
     return tests, curve_table(outcomes)

@@ -24,6 +24,8 @@ from spatialinteract.interaction.options import EnvelopeOptions
 from spatialinteract.interaction.patterns.neighbours import count_by_lag, distance_classes
 from spatialinteract.interaction.patterns.point_sets import Points
 
+_THIN = 1 / 3  # of the observed slots
+_FEWEST_CYCLES = 4
 _LADDER = 2 ** np.arange(-5, 0.5, 0.5)
 
 
@@ -61,6 +63,7 @@ class RotatedCounts(NamedTuple):
     sizes: Ints
     fixed: Floats  # from the other groups
     slots: int  # that hold both animals
+    thin: float = 0.0  # the share of rotations that bring far fewer fixes together
 
     @property
     def starts(self) -> Ints:
@@ -152,13 +155,27 @@ def count_rotations(pair: SlottedPair, groups: DayGroups, r: Floats) -> RotatedC
     rows = _as_if_complete(counts, np.add.reduceat(counts, starts)[group], starts[group])
     differs = (np.abs(rows - rows[starts][group]) > 1e-9).any(axis=1)
     matters = np.logical_or.reduceat(differs, starts)
+    thin = counts[:, -1] < _THIN * counts[starts[group], -1]
     return RotatedCounts(
         rows[matters[group]],
         np.flatnonzero(matters),
         sizes[matters],
         rows[starts[~matters]].sum(axis=0),
         int(counts[starts, -1].sum()),
+        float(thin.sum() / max(len(thin) - len(sizes), 1)),
     )
+
+
+def duty_cycle(pair: SlottedPair) -> float | None:
+    """Give the seconds after which both collars come on again, if that is regular."""
+    one, other = (each.day * pair.per_day + each.slot for each in pair[:2])
+    both = np.intersect1d(one, other)
+    gaps = np.diff(both)
+    cycles = np.diff(both[1:][gaps > pair.per_day / 4])
+    if len(cycles) < _FEWEST_CYCLES:
+        return None
+    regular = np.abs(cycles - np.median(cycles)) <= max(1, np.median(cycles) / 20)
+    return float(cycles[regular].mean() * DAY / pair.per_day) if regular.mean() > 0.5 else None
 
 
 def _as_if_complete(counts: Ints, sums: Ints, observed: Ints) -> Floats:

@@ -68,6 +68,15 @@ class Sightlines:
         """Give the (cues, steps, shifts, rows) values, and the (cues, steps, shifts) known."""
         return self._cues(some, shifts, self.east[some], self.north[some])
 
+    def seen(self, shift: int) -> int:
+        """Count the steps at whose start some other animal's place is known, under a shift."""
+        moments = self.moments(slice(None), np.array([shift]))[:, 0]
+        known = np.zeros(len(moments), dtype=bool)
+        for t, _ in self.others:
+            before = np.searchsorted(t, [moments - self.options.interval, moments], side="right")
+            known |= before[1] > before[0]
+        return int(known.sum())
+
     def together(self) -> tuple[int, int]:
         """Count the steps that start within reach of another, and those when that is known."""
         here = np.zeros((len(self.now), 1), np.float32)

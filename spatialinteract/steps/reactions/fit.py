@@ -28,7 +28,12 @@ from spatialinteract.interaction.options import Screen
 from spatialinteract.interaction.patterns.point_sets import Points
 from spatialinteract.interaction.screening import kind_of, nothing_left, screen_by_range
 from spatialinteract.steps.choices import UsedSteps, covariate_notes, read_animals
-from spatialinteract.steps.reactions.options import ROWS, ReactionOptions, read_max_shift
+from spatialinteract.steps.reactions.options import (
+    LEAST_SHIFTS,
+    ROWS,
+    ReactionOptions,
+    read_max_shift,
+)
 from spatialinteract.steps.reactions.result import Reactions
 from spatialinteract.steps.reactions.scores import Encounter, ShiftScores, score_shifts
 from spatialinteract.steps.reactions.verdicts import COMPANIONS, ShiftTest, tabulate
@@ -39,6 +44,7 @@ _Direction: TypeAlias = tuple[str, str]  # from a focal animal to another, or to
 _Task: TypeAlias = tuple[str, tuple[str, ...]]  # a focal animal and all whom it is tested against
 
 _MOST_REASONS = 3
+_FAR_SHIFTS = 1.5  # times those asked for
 
 
 def fit_reactions(
@@ -92,8 +98,8 @@ def fit_reactions(
     memory
         How long a trail lasts. One no longer than a step leaves the trail out.
     max_shift
-        The longest shift each way, in whole days. With ``"none"``, every shift is used, at a cost
-        that grows with the square of the days.
+        The longest shift each way, in whole days, not counting those that land in gaps. With
+        ``"none"``, every shift is used, at a cost that grows with the square of the days.
     weekend
         The days of the weekend, which are compared with their like. By default Saturday and
         Sunday, but none if `max_shift` is none.
@@ -163,7 +169,8 @@ def fit_reactions(
     if not scored:
         raise nothing_left(skipped)
     of_animals, of_each = _tests(to_animals, scored, options), _tests(to_species, scored, options)
-    of_species = _summed(of_each, species, options)
+    summed = _summed(of_each, species, options)
+    of_species = {key: test for key, test in summed.items() if test.compared.sum() >= LEAST_SHIFTS}
     table = tabulate(of_animals, options.cues)
     screen = {"focal": list(reacting), "others": list(watched), "overlap": overlap, "level": level}
     result = Reactions(
@@ -180,6 +187,7 @@ def fit_reactions(
             *group_notes(stepless.items(), "Skipped the reactions of "),
             *notes,
             *_test_notes(table, species, options),
+            *_gap_notes(scored, [key for key in summed if key not in of_species], longest),
             *covariate_notes(terms, used),
             *_skipped_notes([why for _, _, why in left_out]),
         ),
@@ -293,6 +301,22 @@ def _test_notes(
         yield (
             f"Some animals of {listing(sorted(map(str, herds)))} travel together, so the intervals "
             "of their species' reactions are too narrow. The p-values allow for it."
+        )
+
+
+def _gap_notes(
+    scored: Mapping[_Task, ShiftScores], untested: Sequence[_Direction], longest: int | None
+) -> Iterator[str]:
+    farthest = max(int(np.abs(each.shifts).max()) for each in scored.values())
+    if longest is not None and farthest > _FAR_SHIFTS * longest:
+        yield (
+            f"Shifts that land in gaps of the tracks were replaced by longer ones, of up to "
+            f"{farthest} days. Ranges that drift together over that time can pass for attraction."
+        )
+    if untested:
+        yield (
+            "Their animals' gaps leave too few shifts in common to test the reactions of "
+            f"{listing(f'{focal} to {other}' for focal, other in untested)}."
         )
 
 

@@ -70,11 +70,6 @@ class ReactionOptions:
         """The shortest shared period that can be tested."""
         return LEAST_SHIFTS + self.discarded
 
-    def shifts(self, days: int) -> Ints:
-        """List the shifts of a period of so many days, each once, with 0 in the middle."""
-        most = days if self.max_shift is None else self.max_shift
-        return np.arange(-min(most, (days - 1) // 2), min(most, days // 2) + 1)
-
     def compared(self, shifts: Ints, days: int) -> np.ndarray:
         """Mark the shifts that enter a test."""
         return (shifts == 0) | (shifts % days > self.discarded)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain, islice
 from typing import NamedTuple
 
 import numpy as np
@@ -18,11 +19,12 @@ from spatialinteract.steps.choices import Choices, StepEnds, blocks
 from spatialinteract.steps.lattice import Tentative
 from spatialinteract.steps.likelihood import ChoiceFit, fit_choices
 from spatialinteract.steps.reactions.cues import Sightlines, Singles
-from spatialinteract.steps.reactions.options import ROWS, ReactionOptions
+from spatialinteract.steps.reactions.options import LEAST_SHIFTS, ROWS, ReactionOptions
 from spatialinteract.steps.regular import RegularSteps
 from spatialinteract.steps.terms import StepTerms
 
 _LEAST_MEETINGS = 50  # steps that end where the other goes
+_LEAST_OVERLAP = 1 / 3  # of the steps at which the others are seen on the true days
 _LEAST_NEW_INFORMATION = 1e-4  # share of a cue's, beyond what the base model holds
 _CUES_AT_ONCE = 150_000
 _MOST_CUES_KEPT = 50_000_000  # of 4 bytes; more are computed a second time
@@ -72,13 +74,13 @@ def score_shifts(
     ends = StepEnds.around(steps, Tentative.of(steps.length, steps.turn), ROWS)
     origin = steps.start.mean(axis=0)
     sight = Sightlines.of(steps, ends, encounter.others, first, days, options)
-    shifts, longitude = options.shifts(days), longitude_of(origin[None], terms.reader.crs)
+    shifts, longitude = _tracked_shifts(sight, days), longitude_of(origin[None], terms.reader.crs)
     kept: list[_Block] = []
     keep = len(options.cues) * len(shifts) * ends.x.size <= _MOST_CUES_KEPT
     usual, actual = np.empty((2, len(options.cues), *ends.x.shape))
-    met = 0
+    met, today = 0, int(np.searchsorted(shifts, 0))
     for block in _excesses(sight, shifts, first, longitude):
-        usual[:, block.some], actual[:, block.some] = block.usual, block.excess[:, :, -shifts[0]]
+        usual[:, block.some], actual[:, block.some] = block.usual, block.excess[:, :, today]
         met += block.met
         kept += [block] * keep
     if met < _LEAST_MEETINGS:
@@ -104,9 +106,28 @@ def _shared_period(encounter: Encounter, options: ReactionOptions) -> tuple[floa
     return first, days
 
 
+def _tracked_shifts(sight: Sightlines, days: int) -> Ints:
+    """List the nearest shifts each way that land where the others were tracked.
+
+    One that lands in a gap scores zero whatever the animals do, and would make chance look small.
+    """
+    options, least = sight.options, _LEAST_OVERLAP * sight.seen(0)
+    ways = range(-1, -((days - 1) // 2) - 1, -1), range(1, days // 2 + 1)
+    tracked = (
+        islice((s for s in way if sight.seen(s) >= least), options.max_shift) for way in ways
+    )
+    shifts = np.sort([0, *chain(*tracked)])
+    if options.compared(shifts, days).sum() < LEAST_SHIFTS:
+        raise AnalysisError(
+            f"Gaps in their tracks leave under {LEAST_SHIFTS} shifts that bring their fixes "
+            "together."
+        )
+    return shifts
+
+
 def _excesses(sight: Sightlines, shifts: Ints, first: float, longitude: float) -> Iterator[_Block]:
     """Take from each cue its usual value: its mean over the shifts that land on like days."""
-    today = -shifts[0]
+    today = int(np.searchsorted(shifts, 0))
     for some in blocks(len(sight.now), len(shifts) * ROWS, _CUES_AT_ONCE):
         checkpoint()
         values, known = sight.cues(some, shifts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -37,8 +38,8 @@ class ShiftTest:
     def of(cls, animals: Sequence[ShiftScores], options: ReactionOptions) -> ShiftTest:
         """Add the scores shift by shift, which keeps herd-mates from counting as replicates."""
         days = min(each.days for each in animals)
-        shifts = options.shifts(days)
-        z = np.sum([each.z[:, shifts - each.shifts[0]] for each in animals], axis=0)
+        shifts = reduce(np.intersect1d, [each.shifts for each in animals])
+        z = np.sum([each.z[:, np.searchsorted(each.shifts, shifts)] for each in animals], axis=0)
         return cls(animals, shifts, z, options.compared(shifts, days))
 
     def rows(self, cues: Sequence[str]) -> list[dict[str, Any]]:
