@@ -29,12 +29,15 @@ class PooledMean(NamedTuple):
     animals: int
 
 
-def pool(estimates: ArrayLike, errors: ArrayLike, shared: Floats | None = None) -> PooledMean:
+def pool(
+    estimates: ArrayLike, errors: ArrayLike, shared: Floats | None = None, common: float = 0.0
+) -> PooledMean:
     """Give the random-effects mean of the finite estimates; NaN if there are under two.
 
     The variance between animals is by REML. The standard error is that of Knapp and Hartung
     (2003), but never less than the plain one. Where the animals' errors are not independent,
     `shared` holds (animals, draws) of them, and it is never less than those draws imply.
+    `common` is the variance of a further error that is the same for all.
 
     Examples
     --------
@@ -54,6 +57,7 @@ def pool(estimates: ArrayLike, errors: ArrayLike, shared: Floats | None = None) 
     if shared is not None and shared.any():
         shares = weights / weights.sum()
         se = max(se, np.sqrt(np.mean((shares @ shared[usable]) ** 2) + between * shares @ shares))
+    se = np.sqrt(se**2 + common)
     half, new = stdtrit(count - 1, 0.975) * np.array([se, np.sqrt(se**2 + between)])
     p = 2 * stdtr(count - 1, -abs(mean / se))
     figures = mean, se, mean - half, mean + half, p, np.sqrt(between), mean - new, mean + new

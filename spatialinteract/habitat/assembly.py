@@ -19,13 +19,15 @@ from spatialinteract.covariates.decoys import Decoys
 from spatialinteract.covariates.design import Design, Labels
 from spatialinteract.habitat.estimation import SelectionEstimate, estimate
 from spatialinteract.habitat.inference.chance import face_decoys
+from spatialinteract.habitat.inference.classes import POOLED, ClassSplit
+from spatialinteract.habitat.inference.fix_success import FixSuccess
 from spatialinteract.habitat.maps import Prediction, predict
 from spatialinteract.habitat.models import LinearModel, SelectionModel, average
 from spatialinteract.habitat.options import RsfOptions
 from spatialinteract.habitat.responses import find_axes
 from spatialinteract.habitat.result import Selection, Selections, crowding_note
 from spatialinteract.habitat.samples import Animal, Usage, draw_sample
-from spatialinteract.habitat.selected import POOLED, species_groups, undecoyed_notes
+from spatialinteract.habitat.selected import species_groups, undecoyed_notes
 from spatialinteract.habitat.validation import validate_in_time, validate_on_animal
 from spatialinteract.overlay.uncertainty import Population
 
@@ -71,9 +73,9 @@ def fit_animal(
 
 @dataclass(frozen=True)
 class FittedAnimals:
-    """All that the fits of one call share. `species` covers every animal, fitted or not."""
+    """All that the fits of one call share. Each part of the `split` counts as an animal."""
 
-    species: Mapping[str, str | None]
+    split: ClassSplit
     animals: Mapping[str, tuple[Animal, Usage]]
     fits: Mapping[str, AnimalFit]
     skipped: Mapping[str, str]
@@ -82,8 +84,14 @@ class FittedAnimals:
     design: Design
     options: RsfOptions
     region: Cells
+    missed: FixSuccess | None
     populations: Mapping[str, Population] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
+
+    @property
+    def species(self) -> Mapping[str, str | None]:
+        """The species of every animal, fitted or not."""
+        return self.split.groups
 
     def result(self, notes: list[str], executor: Executor | None) -> Selections:
         """Average the species, normalise every map, and word the warnings."""
@@ -106,16 +114,18 @@ class FittedAnimals:
         smooths = [
             {"individual": n} | s for n, fit in self.fits.items() for s in fit.estimate.smooths
         ]
-        summary = pd.DataFrame(rows)
+        labelled = self.split.labelled
+        summary = labelled(pd.DataFrame(rows))
         return Selections(
             summary=summary,
-            validation=validation,
+            validation=labelled(validation),
+            _split=self.split,
             _parts={name: selections[name] for name in self.fits},
             _species={name: selections[name] for name in groups},
-            skipped=skipped_table(self.skipped),
-            _smooths=pd.DataFrame(smooths),
+            skipped=labelled(skipped_table(self.skipped)),
+            _smooths=labelled(pd.DataFrame(smooths)),
             _available=make_layer(
-                summary[["individual", "available_km2"]],
+                labelled(pd.DataFrame(rows)[["individual", "available_km2"]]),
                 [self.animals[name][0].domain.area for name in self.fits],
                 self.region.base.crs,
                 title="Available areas",
@@ -134,7 +144,12 @@ class FittedAnimals:
         models = [self.fits[animal].estimate.model for animal in animals]
         seen = np.array([self.fits[animal].seen for animal in animals])
         span = np.array([seen[:, 0].min(axis=0), seen[:, 1].max(axis=0)])
-        return models[0] if name in self.fits else average(models), span
+        model = models[0] if name in self.fits else average(models)
+        if self.missed and isinstance(model, LinearModel):  # one error, which no mean lessens
+            bias, error = self.missed.padded(len(model.slopes))
+            error = error * np.outer(*[np.isfinite(model.slopes)] * 2)
+            model = replace(model, slopes=model.slopes - bias, covariance=model.covariance + error)
+        return model, span
 
     def _selection(self, name: str, animals: list[str], prediction: Prediction) -> Selection:
         species = self.species[animals[0]]

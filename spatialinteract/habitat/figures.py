@@ -3,13 +3,16 @@
 from collections.abc import Mapping
 from typing import Any
 
+from matplotlib.colors import PowerNorm
 from matplotlib.lines import Line2D
 
 from spatialinteract.core.drawing import style
 from spatialinteract.core.drawing.colours import colours_for
 from spatialinteract.core.drawing.plotting import figure, split_into
 from spatialinteract.core.errors import AnalysisError
+from spatialinteract.core.result import Result
 from spatialinteract.habitat import Selection, Selections
+from spatialinteract.habitat.selected import AnimalsAndSpecies
 
 _MOST_PANELS = 9
 _MOST_ROWS = 20
@@ -102,12 +105,36 @@ def _draw_classes(ax: Any, curves: Mapping[str, Any], colours: Mapping[str, str]
 @figure(Selection, "map")
 def _intensity(result: Selections | Selection, ax: Any, *, individual: str | None = None) -> Any:
     """Predicted intensity. A relative map adds up to one animal."""
+    if individual is None and has_class_maps(result):
+        return draw_class_maps(result, ax)
     fits = list(_shown(result, individual).values())[:_MOST_MAPS]
     panels = split_into(ax, len(fits))
     for panel, fit in zip(panels, fits, strict=True):
         style.draw_density_map(panel, fit.surface)
         if len(panels) > 1:
             _make_compact(panel)
+    return panels
+
+
+def has_class_maps(result: Result) -> bool:
+    """Tell whether a result was fitted by class, and has few enough means to draw together."""
+    means = len(result._species) if isinstance(result, AnimalsAndSpecies) else 0
+    return bool(result.settings.get("by")) and 2 <= means <= _MOST_PANELS
+
+
+def draw_class_maps(result: Any, ax: Any) -> Any:
+    """Draw the map of each species in each class, with one colour bar."""
+    surfaces = {name: fit.surface for name, fit in sorted(result._species.items())}
+    top = max(float(style.thinned(surface).quantile(0.999)) for surface in surfaces.values())
+    norm, panels = PowerNorm(0.5, 0, top), split_into(ax, len(surfaces), sharex=True, sharey=True)
+    for panel, (name, surface) in zip(panels, surfaces.items(), strict=True):
+        style.draw_surface(panel, surface, norm=norm)
+        panel.set_title(style.plain(name), fontsize=9)
+        label = panel.images[0].colorbar.ax.get_ylabel()
+        panel.images[0].colorbar.remove()
+    style.finish_maps(panels)
+    bar = panels[-1].inset_axes((1.04, 0, 0.05, 1))
+    panels[-1].figure.colorbar(panels[-1].images[0], cax=bar, label=label)
     return panels
 
 

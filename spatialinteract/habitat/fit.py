@@ -9,17 +9,22 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.comparisons.fit import compare_by
+from spatialinteract.core.arrays import Ints
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import AnalysisError, InputError, listing
 from spatialinteract.core.geo.crs import describe_crs, transform
 from spatialinteract.core.geo.layers import LayerLike, PolygonsLike, as_area
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.geo.regrid import move_area
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.rows import columns_of
 from spatialinteract.core.parallel import Seed, map_or_skip, plain_seed
 from spatialinteract.core.result import Result, announce
 from spatialinteract.core.sentences import report_skipped
@@ -33,11 +38,14 @@ from spatialinteract.covariates.formula import (
     class_expressions,
     covariates_in,
 )
+from spatialinteract.covariates.places import PlaceReader
 from spatialinteract.covariates.stack import Covariates, Distance, LabelsLike, Predictors, Raster
 from spatialinteract.habitat.assembly import FittedAnimals, fit_animal
 from spatialinteract.habitat.availability import Domain, find_domain, read_boundaries
 from spatialinteract.habitat.classifiers import prepare_classifier
 from spatialinteract.habitat.inference.chance import decoys_under
+from spatialinteract.habitat.inference.classes import ClassSplit, fitted_apart, labels_in
+from spatialinteract.habitat.inference.fix_success import check_fix_success
 from spatialinteract.habitat.options import (
     Availability,
     ModelName,
@@ -46,8 +54,8 @@ from spatialinteract.habitat.options import (
     Validation,
 )
 from spatialinteract.habitat.result import Selections
-from spatialinteract.habitat.samples import Animal, read_usage
-from spatialinteract.habitat.selected import species_key
+from spatialinteract.habitat.samples import LEAST_FIXES, Animal, read_usage
+from spatialinteract.habitat.selected import check_min_step, species_key
 from spatialinteract.overlay.uncertainty import Population, PopulationLike
 
 
@@ -60,6 +68,13 @@ def fit_rsf(
     labels: LabelsLike | None = None,
     grid: SurfaceLike | None = None,
     cell: float | None = None,
+    by: str | None = None,
+    seasons: Mapping[str, str] | None = None,
+    event: str | None = None,
+    zones: PolygonsLike | None = None,
+    replicate: str | None = None,
+    min_step: float | None = None,
+    correct_fix_success: bool = False,
     available: PolygonsLike | None = None,
     availability: Availability | None = None,
     level: float = 95,
@@ -88,7 +103,8 @@ def fit_rsf(
         All animals, or one track.
     formula
         Such as ``"s(elevation) + log(road + 10) * C(landuse)"``; by default the sum of all
-        covariates. It is never run as code. ``x`` and ``y`` are the coordinates.
+        covariates. It is never run as code. ``x`` and ``y`` are the coordinates. A label in it,
+        as in ``forest:daylight`` or ``road:sex``, is added to `by`.
     covariates
         Rasters by name, in any CRS, each read at the grid's cell centres without interpolation.
     distances
@@ -101,6 +117,18 @@ def fit_rsf(
         A raster whose grid to use in place of the first covariate's.
     cell
         A cell size in metres to use in place of the grid's.
+    by
+        Fit each class of a label apart, and compare the slopes: a column such as sex; ``"year"``,
+        ``"season"`` or ``"month"`` (in UTC); ``"daylight"``, ``"event"`` or ``"zone"``. Join
+        several as in ``"sex+season"``.
+    seasons, event, zones, replicate
+        As in `home_range`.
+    min_step
+        Leave out each fix that lies within so many metres of the one before, to study where the
+        animals travel and not where they rest. About five times the location error will do.
+    correct_fix_success
+        Correct the slopes for the fixes that collars miss in some habitat, as measured while the
+        animals rest.
     available
         Polygons that bound where the animals could be. With an ``individual`` column, each
         animal gets its own. In Python it may be a home-range result.
@@ -166,6 +194,10 @@ def fit_rsf(
     check_decoys(decoys)
     fixes_crs = next(iter(tracks.values())).crs  # also that of polygons that state none
     opened = Covariates.open(covariates, distances, grid, cell, fixes_crs)
+    labelling = Labelling(by, seasons, event, zones, replicate)
+    if formula and (named := labels_in(formula, tracks, opened.names)):
+        formula, labelling = fitted_apart(formula, named, labelling, columns_of(tracks))
+    labelling.check_used(columns_of(tracks))
     predictors = opened.with_formula(formula, labels)
     classifier = prepare_classifier(model, seed)
     usual: Availability = "homerange" if available is None and classifier is None else "uniform"
@@ -180,9 +212,13 @@ def fit_rsf(
         validation=validation,
         folds=folds,
         decoys=decoys if classifier is None and standard_errors == "effective" else 0,
+        min_step=check_min_step(min_step),
+        correct_fix_success=correct_fix_success,
     )
-    sizes = _read_populations(populations or {}, {name: t.species for name, t in tracks.items()})
-    fitted, notes = _fit_animals(tracks, predictors, options, available, region, seed, executor)
+    split = ClassSplit.of(tracks, labelling)
+    sizes = _read_populations(populations or {}, split.groups)
+    areas = available, region
+    fitted, notes = _fit_animals(tracks, split, predictors, options, *areas, seed, executor)
     settings = {
         "formula": predictors.formula,
         "crs": describe_crs(fitted.region.base.crs),
@@ -193,15 +229,18 @@ def fit_rsf(
         "model": str(model),
         "seed": plain_seed(seed),
         **options.settings,
+        **labelling.settings,
         **fitted.design.settings(),
     }
     notes += _method_notes(options, on_ranges=available is None or isinstance(available, Result))
     notes += code_notes(predictors.terms, [usage.values for _, usage in fitted.animals.values()])
-    return announce(replace(fitted, populations=sizes, settings=settings).result(notes, executor))
+    result = replace(fitted, populations=sizes, settings=settings).result(notes, executor)
+    return announce(compare_by(result, labelling))
 
 
 def _fit_animals(
-    tracks: Mapping[str, Track],
+    whole: Mapping[str, Track],
+    split: ClassSplit,
     predictors: Predictors,
     options: RsfOptions,
     available: PolygonsLike | None,
@@ -210,12 +249,12 @@ def _fit_animals(
     executor: Executor | None,
 ) -> tuple[FittedAnimals, list[str]]:
     """Find what is available, read the covariates and fit. An animal may drop out at each stage."""
-    fixes_crs, terms = next(iter(tracks.values())).crs, predictors.terms
+    fixes_crs, terms = next(iter(whole.values())).crs, predictors.terms
     crs = predictors.covariates.working_crs(fixes_crs)
-    boundaries, notes = read_boundaries(available, tracks, fixes_crs)
+    boundaries, notes = read_boundaries(available, whole, fixes_crs)
     mapped, repairs = (None, []) if region is None else as_area(region, fixes_crs)
     mapped = None if mapped is None else move_area(mapped, fixes_crs, crs)
-    skipped: dict[str, str] = {}
+    skipped = dict(split.skipped)
 
     def for_each(function: Any, tasks: Mapping[str, Any], label: str) -> dict[str, Any]:
         answers, failed = map_or_skip(function, tasks, executor=executor, label=label)
@@ -223,11 +262,13 @@ def _fit_animals(
         report_skipped(answers, skipped)
         return answers
 
+    parts = {name: (whole[part.individual], part.rows) for name, part in split.parts.items()}
+    tracks = for_each(partial(_moving, min_step=options.min_step), parts, "Choosing fixes")
     domains = for_each(
         partial(
             find_domain, options=options, autocorrelation=_counts_fixes(options, terms), crs=crs
         ),
-        {name: (track, boundaries[name]) for name, track in tracks.items()},
+        {name: (track, boundaries[split.parts[name].individual]) for name, track in tracks.items()},
         "Finding what is available",
     )
     layers = predictors.covariates.layers(covariates_in(terms), crs, fixes_crs)
@@ -243,9 +284,11 @@ def _fit_animals(
     decoys = decoys_under(paths, layers, crs, map_cells.base, options.decoys, seed)
     fit = partial(fit_animal, design=design, options=options, decoys=decoys)
     fits = for_each(fit, tasks, "Fitting selection")
-
+    reader = PlaceReader(layers, crs, map_cells.base)
+    missed, doubts = check_fix_success(whole, reader, design, correct=options.correct_fix_success)
     fitted = FittedAnimals(
-        species={name: track.species for name, track in tracks.items()},
+        split=split,
+        missed=missed,
         animals=tasks,
         fits=fits,
         skipped=skipped,
@@ -255,7 +298,19 @@ def _fit_animals(
         options=options,
         region=map_cells,
     )
-    return fitted, notes + repairs
+    return fitted, notes + repairs + doubts
+
+
+def _moving(task: tuple[Track, Ints], *, min_step: float) -> Track:
+    """Keep those of a track's rows that end a step of the least length."""
+    track, rows = task
+    if min_step:
+        rows = rows[np.r_[0, np.hypot(*np.diff(track.xy, axis=0).T)][rows] >= min_step]
+    if len(rows) == len(track):
+        return track
+    if len(rows) < LEAST_FIXES:
+        raise AnalysisError(f"Fewer than {LEAST_FIXES} of its fixes are left to fit.")
+    return track.take(rows)
 
 
 def _read_populations(

@@ -27,6 +27,8 @@ class RsfOptions:
     validation: Validation | None
     folds: int
     decoys: int = 0
+    min_step: float = 0.0
+    correct_fix_success: bool = False
 
     def __post_init__(self) -> None:
         check_choice("availability", self.availability, get_args(Availability))
@@ -40,6 +42,8 @@ class RsfOptions:
             raise InputError(f"`folds=` must be from 2 to {_MOST_FOLDS}, not {self.folds!r}.")
         if self.available_weight is not None:
             check_positive("available_weight", self.available_weight)
+        if self.classifier is not None and self.correct_fix_success:
+            raise InputError("`correct_fix_success=` corrects slopes. Use a model that has them.")
         if self.classifier is not None and self.has_range:
             raise InputError(
                 "A classifier cannot fit a Gaussian range. Give `availability='uniform'`, "

@@ -22,6 +22,7 @@ from spatialinteract.core.parallel import Seed
 from spatialinteract.core.result import Digest, Output, Result, format_number
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import Duration
+from spatialinteract.covariates.decoys import DecoyErrors
 from spatialinteract.covariates.design import INTERCEPT
 from spatialinteract.habitat.maps import Prediction, predict
 from spatialinteract.habitat.models import RANGE_TERMS, LinearModel
@@ -224,7 +225,7 @@ class Selections(AnimalsAndSpecies[Selection]):
 
     def outputs(self) -> dict[str, Output]:
         """List the tables, the available areas, and the maps of animals and species."""
-        species = stacked({name: each.table for name, each in self._species.items()}, "species")
+        species = self._stacked(self._species, "species")
         optional = {
             "species_coefficients.csv": species,
             "smooths.csv": self._smooths,
@@ -272,6 +273,10 @@ class Selections(AnimalsAndSpecies[Selection]):
 
     def _digest(self) -> Digest:
         return Digest("live", 20, self._headlines())
+
+    def _chance(self, name: str) -> DecoyErrors | None:
+        model = self._parts[name]._prediction.model
+        return model.chance if isinstance(model, LinearModel) else None
 
     def _responses(self) -> pd.DataFrame:
         curves = {

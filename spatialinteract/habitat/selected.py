@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import json
+from abc import abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,19 +12,26 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from spatialinteract.comparisons.result import Compared
 from spatialinteract.core.arrays import Floats
-from spatialinteract.core.errors import InputError, listing
-from spatialinteract.core.estimates import estimate_table
+from spatialinteract.core.errors import InputError, check_positive, listing
+from spatialinteract.core.estimates import DECOY_ERRORS, estimate_table, with_attributes
 from spatialinteract.core.findings import Finding, Role, stated
 from spatialinteract.core.inference import verdict_columns
 from spatialinteract.core.result import AnyResult, ByAnimal
 from spatialinteract.core.sentences import rounded
 from spatialinteract.covariates.decoys import DecoyErrors
 from spatialinteract.covariates.design import PER_UNIT, Design
-
-POOLED = "all animals"
+from spatialinteract.habitat.inference.classes import POOLED, ClassSplit
 
 _TERMS_IN_FINDING = 6
+
+
+def check_min_step(min_step: float | None) -> float:
+    """Give the least step in metres, which is zero if there is none."""
+    if min_step:
+        check_positive("min_step", min_step)
+    return float(min_step or 0)
 
 
 def judged(table: pd.DataFrame, scales: Mapping[str, str], tested: Collection[str]) -> pd.DataFrame:
@@ -102,35 +111,58 @@ def stacked(tables: Mapping[str, pd.DataFrame], key: str) -> pd.DataFrame:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class AnimalsAndSpecies(ByAnimal[AnyResult]):
+class AnimalsAndSpecies(ByAnimal[AnyResult], Compared):
     """The fit of each animal, and then of each species."""
 
     summary: pd.DataFrame
     _species: Mapping[str, AnyResult]
+    _split: ClassSplit
 
     def _members(self) -> Mapping[str, AnyResult]:
         return {**self._parts, **self._species}
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per animal and term."""
-        return stacked({name: each.table for name, each in self._parts.items()}, "individual")
+        """One row per animal and term, and per class if it was fitted by class."""
+        return self._stacked(self._parts, "individual")
+
+    def _stacked(self, fits: Mapping[str, AnyResult], key: str) -> pd.DataFrame:
+        return self._split.labelled(stacked({name: fit.table for name, fit in fits.items()}, key))
+
+    @property
+    def _labels(self) -> list[str]:
+        """The columns of `table` that hold classes."""
+        return list(self.table.loc[:, "individual":"term"].columns[1:-1])
+
+    @abstractmethod
+    def _chance(self, name: str) -> DecoyErrors | None:
+        """What the decoys gave one part."""
+
+    @property
+    def _first_term(self) -> int:
+        """The number of slopes that come before those of the formula."""
+        return 0
 
     def _estimates(self) -> list[pd.DataFrame]:
-        if (table := self.table).empty:
-            return []
-        rows = table[table["term"].isin(self.settings["terms"]) & (table["scale"] != "spline")]
-        animals = rows[["individual"]].merge(self.summary[["individual", "species"]], "left")
-        return [
-            estimate_table(
-                animals,
-                rows["term"],
-                rows["estimate"],
-                rows["se"],
+        terms, tables = self.settings["terms"], []
+        for name, fit in self._parts.items():
+            if (table := fit.table).empty:
+                continue
+            part, own = self._split.parts[name], table.set_index("term").loc[terms].reset_index()
+            labels = {"individual": part.individual, **part.classes}
+            if (chance := self._chance(name)) is not None:
+                errors = chance.errors.T[self._first_term :][: len(terms)].tolist()
+                labels[DECOY_ERRORS] = [json.dumps([float(f"{e:.5g}") for e in v]) for v in errors]
+            rows = estimate_table(
+                with_attributes(pd.DataFrame(labels, own.index), self._split.animals),
+                own["term"],
+                own["estimate"],
+                own["se"],
                 weights="precision",
-                meaning="selection of " + rows["term"],
+                meaning="selection of " + own["term"],
             )
-        ]
+            tables.append(rows[own["scale"] != "spline"])
+        return tables
 
     def _only(self, call: str) -> AnyResult:
         """Give the only animal, or else the only species."""

@@ -48,6 +48,13 @@ class UsedSteps:
     counts: Mapping[str, int]
     classes: Mapping[str, set[float]]
 
+    def starting_at(self, times: Floats) -> UsedSteps:
+        """Keep the steps that start at these times. The other counts stay the whole animal's."""
+        rows = np.isin(self.steps.t, times)
+        values = {name: each[rows] for name, each in self.values.items()}
+        counts = {**self.counts, "steps": int(rows.sum())}
+        return UsedSteps(self.steps.take(rows), values, counts, self.classes)
+
 
 @dataclass(frozen=True)
 class StepEnds:
@@ -84,6 +91,7 @@ class StepEnds:
         values |= reader.at(terms.at_end, self.x, self.y, steps.t)
         before = reader.at(terms.at_start, start[:, :1], start[:, 1:], steps.t)
         values |= {name + AT_START: cells for name, cells in before.items()}
+        values |= {name: each[:, None] for name, each in steps.labels.items()}
         if HOUR_OF_DAY in terms.variables:
             values[HOUR_OF_DAY] = steps.hours(reader.crs)[:, None]
         return {name: np.broadcast_to(values[name], self.x.shape) for name in terms.variables}
@@ -97,6 +105,13 @@ def read_steps(track: Track, terms: StepTerms, interval: float, count: int) -> U
     """Find the steps whose covariates are known."""
     steps, counts = find_steps(track.t, transform(track.xy, track.crs, terms.reader.crs), interval)
     require_steps(steps, counts, interval)
+    if terms.min_step:
+        short = steps.length < terms.min_step
+        steps, counts = steps.take(~short), {**counts, "short": int(short.sum())}
+        if len(steps) < LEAST_STEPS:
+            raise AnalysisError(f"Fewer than {LEAST_STEPS} steps are as long as `min_step=`.")
+    starts, labels = np.searchsorted(track.t, steps.t), terms.step_labels.items()
+    steps = replace(steps, labels={name: each.values[track.name][starts] for name, each in labels})
     values = StepEnds.taken(steps).variables(steps, terms)
     known = _known(values)[:, 0]
     if known.sum() < LEAST_STEPS:
@@ -145,8 +160,9 @@ def read_animals(
 
 def covariate_notes(terms: StepTerms, used: Mapping[str, UsedSteps]) -> list[str]:
     """Warn of steps that lack a covariate, of class codes taken as numbers, and of old layers."""
-    early = ", or before a covariate's first date," if terms.dated else ""
-    lost = f"Steps off the rasters or on no data{early} were left out."
+    early = ", or before a covariate's first date" * bool(terms.dated)
+    also = early + ", or with no label" * bool(terms.step_labels)
+    lost = f"Steps off the rasters or on no data{also}{',' * bool(also)} were left out."
     notes = group_notes((name, lost) for name, each in used.items() if each.counts["no_data"])
     notes += code_notes(terms.terms, [each.values for each in used.values()], as_written)
     last = max(each.steps.t[-1] for each in used.values())
@@ -188,6 +204,7 @@ class Choices:
             )
         values = ends.variables(steps, terms)
         possible, classes = _known(values), np.flatnonzero(design.of_classes)
+        possible &= ends.length >= terms.min_step
         columns = np.empty((len(names), *possible.shape))
         for some in blocks(*possible.shape):
             checkpoint()

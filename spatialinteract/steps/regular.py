@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
@@ -19,6 +19,7 @@ from spatialinteract.core.units import HOUR, Duration, describe_duration, to_sec
 
 LEAST_STEPS = 30
 _TOLERANCE = 0.1  # of the interval
+_ARRAYS = ("t", "start", "end", "length", "turn", "heading")
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,15 @@ class RegularSteps:
     length: Floats
     turn: Floats
     heading: Floats
+    labels: Mapping[str, Floats] = field(default_factory=dict)  # of the formula, at the start
 
     def __len__(self) -> int:
         return len(self.t)
 
     def take(self, rows: Any) -> RegularSteps:
         """Keep the steps chosen by a mask or a slice."""
-        return RegularSteps(*(getattr(self, field.name)[rows] for field in fields(self)))
+        labels = {name: values[rows] for name, values in self.labels.items()}
+        return RegularSteps(**{name: getattr(self, name)[rows] for name in _ARRAYS}, labels=labels)
 
     def hours(self, crs: CRS) -> Floats:
         """Give the local mean solar time of each start; on a local plane, the timestamp's hour."""
@@ -47,7 +50,9 @@ class RegularSteps:
     @classmethod
     def joined(cls, parts: Sequence[RegularSteps]) -> RegularSteps:
         """Put several animals' steps together."""
-        return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
+        arrays = {name: np.concatenate([getattr(p, name) for p in parts]) for name in _ARRAYS}
+        labels = {name: np.concatenate([p.labels[name] for p in parts]) for name in parts[0].labels}
+        return cls(**arrays, labels=labels)
 
 
 def find_steps(t: Floats, xy: Floats, interval: float) -> tuple[RegularSteps, dict[str, int]]:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from spatialinteract.core.geo.layers import LayerLike
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.covariates.dated import DatedLike, DatedRaster, describe_moment, split_dated
 from spatialinteract.covariates.design import Design, Labels, build_design
-from spatialinteract.covariates.expressions import Values
+from spatialinteract.covariates.expressions import Values, names_in
 from spatialinteract.covariates.formula import (
     Numeric,
     Term,
@@ -28,6 +29,7 @@ from spatialinteract.covariates.formula import (
 )
 from spatialinteract.covariates.places import PlaceReader
 from spatialinteract.covariates.stack import Covariates, LabelsLike
+from spatialinteract.steps.step_labels import StepLabel
 
 LENGTH, TURN, HOUR_OF_DAY = "length", "turn", "hour"
 MOVEMENT_TERMS = ["length", "log(length)", "cos(turn)"]  # the first columns of every design
@@ -51,19 +53,26 @@ def as_written(text: str) -> str:
     return re.sub(rf"\b(\w+){AT_START}\b", r"start(\1)", text)
 
 
-def is_fixed_in_step(names: Iterable[str]) -> bool:
+def is_fixed_in_step(names: Iterable[str], labels: Collection[str]) -> bool:
     """Tell whether these variables are the same wherever a step ends."""
-    return all(name == HOUR_OF_DAY or name.endswith(AT_START) for name in names)
+    return all(name in (HOUR_OF_DAY, *labels) or name.endswith(AT_START) for name in names)
 
 
 @dataclass(frozen=True)
 class StepTerms:
-    """A checked formula, led by the movement terms, and the covariates that it reads."""
+    """A checked formula, led by the movement terms, and the covariates that it reads.
+
+    The last `added` terms let step lengths depend on the `step_labels`. No step is shorter than
+    `min_step`, whether taken or available.
+    """
 
     formula: str
     terms: list[Term]
     labels: Labels
     reader: PlaceReader
+    step_labels: Mapping[str, StepLabel] = field(default_factory=dict)
+    added: int = 0
+    min_step: float = 0.0
 
     @classmethod
     def open(
@@ -77,6 +86,7 @@ class StepTerms:
         labels: LabelsLike | None,
         grid: SurfaceLike | None = None,
         cell: float | None = None,
+        step_labels: Mapping[str, StepLabel] | None = None,
     ) -> StepTerms:
         """Open the covariates and check the formula, which by default is the sum of all."""
         first = next(iter(tracks.values()))
@@ -88,9 +98,12 @@ class StepTerms:
         classes = dict(opened.class_labels(labels))
         classes |= {name + AT_START: codes for name, codes in classes.items()}
         formula = " + ".join(opened.names) if formula is None else formula
-        terms = _parse(formula, classes)
+        own = step_labels or {}
+        classes |= {name: label.classes for name, label in own.items() if label.classes}
+        terms = _parse(formula, classes, own)
+        added = _lengths_by_label(terms, own)
         read = {name.removesuffix(AT_START) for name in covariates_in(terms)}
-        opened.check_known(sorted(read - {LENGTH, TURN, HOUR_OF_DAY}))
+        opened.check_known(sorted(read - {LENGTH, TURN, HOUR_OF_DAY, *own}))
         if not first.calendar and (undatable := read & changing.keys()):
             raise InputError(
                 f"{listing(undatable)} changes with the date, but the fixes have only elapsed "
@@ -103,7 +116,7 @@ class StepTerms:
             name: changing.get(name, layer)
             for name, layer in opened.layers(read, crs, first.crs).items()
         }
-        return cls(formula, terms, classes, PlaceReader(layers, crs, base))
+        return cls(formula, terms + added, classes, PlaceReader(layers, crs, base), own, len(added))
 
     @property
     def variables(self) -> list[str]:
@@ -135,18 +148,19 @@ class StepTerms:
         """Fix the knots, scales and classes, for all animals alike."""
         # What is fixed within a step acts as an intercept: classes beside it need a reference.
         parts = (tuple(f for f in term if f != each) for term in self.terms for each in term)
-        margins = [p for p in dict.fromkeys(parts) if p and is_fixed_in_step(covariates_in([p]))]
+        fixed = partial(is_fixed_in_step, labels=self.step_labels)
+        margins = [p for p in dict.fromkeys(parts) if p and fixed(covariates_in([p]))]
         design = build_design([*self.terms, *margins], used, classes, self.labels)
         return replace(design, terms=design.terms[: len(self.terms)])
 
     def settings(self, design: Design) -> dict[str, Any]:
         """Describe the formula, the grid and the dates, as plain values."""
-        base = self.reader.base
+        base, asked = self.reader.base, slice(len(MOVEMENT_TERMS), len(design.terms) - self.added)
         return {
             "formula": self.formula,
             "crs": describe_crs(self.reader.crs),
             "cell": base and [base.dx, base.dy],
-            **replace(design, terms=design.terms[len(MOVEMENT_TERMS) :]).settings(as_written),
+            **replace(design, terms=design.terms[asked]).settings(as_written),
             "dated": {
                 name: [describe_moment(t) for t in layers.times[[0, -1]]]
                 for name, layers in self.dated.items()
@@ -162,7 +176,7 @@ def _check_names(names: Collection[str]) -> None:
             )
 
 
-def _parse(formula: str, classes: Collection[str]) -> list[Term]:
+def _parse(formula: str, classes: Collection[str], labels: Collection[str]) -> list[Term]:
     movement: list[Term] = [(Numeric(name),) for name in MOVEMENT_TERMS]
     if formula == "":
         return movement
@@ -177,11 +191,21 @@ def _parse(formula: str, classes: Collection[str]) -> list[Term]:
     except InputError as error:
         raise InputError(as_written(str(error))) from None
     terms = with_classes(parsed, classes)
+    # In forest * daylight, daylight alone is harmless: each step has its own intercept.
+    joined = {f for term in terms for f in term if len(term) > 1 and f.expression in labels}
+    terms = [term for term in terms if not (len(term) == 1 and term[0] in joined)]
     for term in terms:
-        if is_fixed_in_step(covariates_in([term])):
+        if is_fixed_in_step(covariates_in([term]), labels):
             name = as_written(":".join(factor.expression for factor in term))
             raise InputError(
                 f"{name!r} is the same wherever a step ends, so alone it explains no choice. Use "
                 f"it only in an interaction, written with : and not *, as in {name}:log(length)."
             )
     return movement + [term for term in terms if term not in movement]
+
+
+def _lengths_by_label(terms: list[Term], labels: Collection[str]) -> list[Term]:
+    """Let lengths differ with each label, lest short steps by day pass for weaker selection."""
+    factors = (f for term in terms for f in term if set(names_in(f.expression)) <= set(labels))
+    wanted = [(Numeric(name), f) for f in dict.fromkeys(factors) for name in MOVEMENT_TERMS[:2]]
+    return [term for term in wanted if set(term) not in map(set, terms)]

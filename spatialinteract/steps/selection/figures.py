@@ -10,6 +10,7 @@ from spatialinteract.core.drawing import style
 from spatialinteract.core.drawing.colours import colours_for
 from spatialinteract.core.drawing.plotting import figure, split_into
 from spatialinteract.core.errors import AnalysisError
+from spatialinteract.habitat.figures import draw_class_maps, has_class_maps
 from spatialinteract.steps.selection.result import StepSelection, StepSelections
 from spatialinteract.steps.terms import MOVEMENT_TERMS, as_written
 
@@ -112,6 +113,9 @@ def _draw_response(ax: Any, curve: Any, classes: list[str], aside: float, colour
 def _use(result: StepSelections | StepSelection, ax: Any, *, individual: str | None = None) -> Any:
     """Long-run use, simulated from the fitted steps. Each map adds up to one animal."""
     fits = list(_shown(result, individual).values())
+    means = result._species.values() if isinstance(result, StepSelections) else ()
+    if individual is None and has_class_maps(result) and all(m._use is not None for m in means):
+        return draw_class_maps(result, ax)
     mapped = [fit for fit in fits if fit._use is not None][:_MOST_MAPS] or fits[:1]
     surfaces = [fit.surface for fit in mapped]
     panels = split_into(ax, len(surfaces))

@@ -4,43 +4,44 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import pandas as pd
-import shapely
-import xarray as xr
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.errors import AnalysisError, InputError, check_count
+from spatialinteract.core.errors import InputError, check_count
 from spatialinteract.core.geo.layers import LayerLike, PolygonsLike, as_area
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.geo.regrid import move_area
-from spatialinteract.core.geo.surface import DENSITY, PER_KM2, make_surface
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.rows import columns_of
 from spatialinteract.core.parallel import Seed, map_or_skip, plain_seed, spawn_seeds
 from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes, report_skipped, skipped_table
-from spatialinteract.core.units import DAY, Duration
+from spatialinteract.core.units import Duration
 from spatialinteract.covariates.dated import DatedLike, describe_moment, to_moment
-from spatialinteract.covariates.decoys import DECOYS, check_decoys, columns_reading
+from spatialinteract.covariates.decoys import DECOYS, check_decoys
 from spatialinteract.covariates.design import Design
 from spatialinteract.covariates.stack import LabelsLike
 from spatialinteract.habitat.inference.chance import decoys_under
-from spatialinteract.habitat.responses import find_axes
-from spatialinteract.habitat.selected import species_groups, undecoyed_notes
+from spatialinteract.habitat.inference.classes import ClassSplit, fitted_apart, labels_in
+from spatialinteract.habitat.inference.fix_success import check_fix_success
+from spatialinteract.habitat.selected import check_min_step
 from spatialinteract.steps.choices import UsedSteps, covariate_notes, read_animals
 from spatialinteract.steps.lattice import fibonacci
-from spatialinteract.steps.regular import RegularSteps, choose_interval
-from spatialinteract.steps.selection.models import StepModel, fit_steps, keeps_its_families
-from spatialinteract.steps.selection.result import StepSelection, StepSelections
-from spatialinteract.steps.selection.use import UseMap, WalkPlan, WalkSettings, map_use
-from spatialinteract.steps.selection.walks import is_held, species_rule, surroundings
-from spatialinteract.steps.terms import StepTerms, as_written
+from spatialinteract.steps.regular import LEAST_STEPS, choose_interval
+from spatialinteract.steps.selection.assembly import FittedSteps
+from spatialinteract.steps.selection.models import fit_steps, keeps_its_families
+from spatialinteract.steps.selection.rests import rest_notes
+from spatialinteract.steps.selection.result import StepSelections
+from spatialinteract.steps.selection.use import WalkSettings
+from spatialinteract.steps.step_labels import StepLabel
+from spatialinteract.steps.terms import HOUR_OF_DAY, LENGTH, TURN, StepTerms, as_written, internal
 
 
 def fit_step_selection(
@@ -53,6 +54,13 @@ def fit_step_selection(
     labels: LabelsLike | None = None,
     grid: SurfaceLike | None = None,
     cell: float | None = None,
+    by: str | None = None,
+    seasons: Mapping[str, str] | None = None,
+    event: str | None = None,
+    zones: PolygonsLike | None = None,
+    replicate: str | None = None,
+    min_step: float | None = None,
+    correct_fix_success: bool = False,
     interval: Duration | None = None,
     available_steps: int = 144,
     range_terms: bool = True,
@@ -79,7 +87,8 @@ def fit_step_selection(
     formula
         Such as ``"forest + s(elevation) + start(forest):log(length)"``; by default the sum of all
         covariates. A covariate is read at the end of a step, and ``start(a)`` at its start.
-        ``length`` is in km, ``turn`` in radians, and ``hour`` is local solar time.
+        ``length`` is in km, ``turn`` in radians, and ``hour`` is local solar time. A label may
+        interact, as in ``forest:daylight``; an animal's own, as in ``road:sex``, joins `by`.
     covariates
         Rasters by name, in any CRS, each read at the grid's cell centres without interpolation.
         One that changes with time may be given here too, in any form that `dated` takes.
@@ -89,6 +98,15 @@ def fit_step_selection(
         layer at or before its start. In Python it may be an xarray cube, or a mapping from dates
         to rasters.
     distances, labels, grid, cell
+        As in `fit_rsf`.
+    by
+        As in `fit_rsf`.
+    seasons, event, zones, replicate
+        As in `home_range`.
+    min_step
+        Leave out steps shorter than so many metres, taken or available, since rests shrink slopes.
+        About five times the location error will do.
+    correct_fix_success
         As in `fit_rsf`.
     interval
         The duration of a step, to within a tenth; finer fixes are thinned. By default the longest
@@ -142,7 +160,14 @@ def fit_step_selection(
     check_decoys(decoys)
     spawn_seeds(seed, 0)  # refuses a bad seed before any work
     layers = {"covariates": covariates, "dated": dated, "distances": distances, "labels": labels}
-    terms = StepTerms.open(tracks, formula, grid=grid, cell=cell, **layers)  # type: ignore[arg-type]
+    labelling = Labelling(by, seasons, event, zones, replicate)
+    taken = [*(covariates or ()), *(dated or ()), *(distances or ())]
+    formula, labelling, own = _read_labels(formula, tracks, taken, labelling)
+    terms = StepTerms.open(tracks, formula, grid=grid, cell=cell, step_labels=own, **layers)  # type: ignore[arg-type]
+    terms, split = (
+        replace(terms, min_step=check_min_step(min_step)),
+        ClassSplit.of(tracks, labelling),
+    )
     area, repairs = _read_region(region, tracks, terms)
     seconds, notes = choose_interval(tracks, interval)
     count = fibonacci(available_steps)[0]
@@ -151,21 +176,31 @@ def fit_step_selection(
     reader, times = terms.reader, np.concatenate([each.steps.t for each in used.values()])
     paths = [each.steps.end for each in used.values()]
     laid = decoys_under(paths, reader.layers, reader.crs, reader.base, decoys, seed, times)
+    parts, few = _divided(used, tracks, split)
     models, failed = map_or_skip(
         partial(
             fit_steps, terms=terms, design=design, count=count, ranged=range_terms, decoys=laid
         ),
-        {name: each.steps for name, each in used.items()},
+        {name: each.steps for name, each in parts.items()},
         executor=executor,
         label="Fitting steps",
     )
-    notes += report_skipped(models, skipped | failed) + repairs + covariate_notes(terms, used)
+    skipped = {**split.skipped, **skipped, **few, **failed}
+    notes += report_skipped(models, skipped) + repairs + covariate_notes(terms, used)
+    missed, doubts = check_fix_success(tracks, reader, design, correct=correct_fix_success)
+    if missed is not None:
+        models = {name: model.less(missed.slopes) for name, model in models.items()}
+    if not terms.min_step and terms.at_end:
+        doubts += rest_notes({name: each.steps for name, each in used.items()})
     settings = {
         **terms.settings(design),
         "interval_s": seconds,
         "available_steps": count,
         "range_terms": range_terms,
         "decoys": decoys,
+        "min_step": terms.min_step,
+        "correct_fix_success": correct_fix_success,
+        **labelling.settings,
         "maps": maps,
         "region": Path(region).name if isinstance(region, str | Path) else area and "polygons",
         "map_date": describe_moment(date) if terms.dated else None,
@@ -173,152 +208,57 @@ def fit_step_selection(
         "walk_steps": walk_steps,
         "seed": plain_seed(seed),
     }
-    species = {name: track.species for name, track in tracks.items()}
-    fitted = _Fitted(species, {name: used[name] for name in models}, models, terms, design)
+    fitted = FittedSteps(
+        split.groups, {name: parts[name] for name in models}, models, terms, design, missed
+    )
     members = fitted.members(settings)
     if maps:
         walking = WalkSettings(terms, design, seconds, date, walkers, walk_steps)
         members = fitted.mapped(members, walking, area, seed, executor)
     each = ((name, note) for name, member in members.items() for note in member.warnings)
     result = StepSelections(
-        summary=fitted.summary(),
-        skipped=skipped_table(skipped | failed),
+        summary=split.labelled(fitted.summary()),
+        _split=split,
+        skipped=split.labelled(skipped_table(skipped)),
         _parts={name: member for name, member in members.items() if name in models},
         _species={name: member for name, member in members.items() if name not in models},
         settings=settings,
-        warnings=(*notes, *_design_notes(design), *group_notes(each)),
+        warnings=(*notes, *doubts, *_design_notes(design), *group_notes(each)),
     )
-    return announce(result)
+    return announce(compare_by(result, labelling))
 
 
-@dataclass(frozen=True)
-class _Fitted:
-    """The animals that were fitted. `species` covers every animal, fitted or not."""
+def _divided(
+    used: Mapping[str, UsedSteps], tracks: Mapping[str, Track], split: ClassSplit
+) -> tuple[dict[str, UsedSteps], dict[str, str]]:
+    """Give each part the steps that start in it, or the reason that it is not fitted."""
+    parts = {
+        name: used[animal].starting_at(tracks[animal].t[rows])
+        for name, (animal, rows, _) in split.parts.items()
+        if animal in used
+    }
+    few = [name for name, each in parts.items() if len(each.steps) < LEAST_STEPS]
+    reason = f"Fewer than {LEAST_STEPS} of its steps start in this class."
+    return {name: each for name, each in parts.items() if name not in few}, dict.fromkeys(
+        few, reason
+    )
 
-    species: Mapping[str, str | None]
-    used: Mapping[str, UsedSteps]
-    models: Mapping[str, StepModel]
-    terms: StepTerms
-    design: Design
 
-    @property
-    def groups(self) -> dict[str, list[str]]:
-        """The animals behind each animal and species. Where none has a species, all are pooled."""
-        alone = len(self.models) == 1 and not any(self.species.values())
-        species = {} if alone else species_groups(self.models, self.species)
-        return {name: [name] for name in self.models} | species
-
-    def summary(self) -> pd.DataFrame:
-        """Count each animal's steps, and describe them."""
-        return pd.DataFrame(
-            {
-                "individual": name,
-                "species": self.species[name],
-                **self.used[name].counts,
-                "days": len(np.unique(self.used[name].steps.t // DAY)),
-                "available": model.available,
-                "mean_length_m": self.used[name].steps.length.mean(),
-                "tentative_shape": model.tentative.shape,
-                "tentative_scale_m": model.tentative.scale,
-                "tentative_kappa": model.tentative.kappa,
-                "log_likelihood": model.log_likelihood,
-            }
-            for name, model in self.models.items()
-        )
-
-    def members(self, settings: Mapping[str, Any]) -> dict[str, StepSelection]:
-        """Make the result of each animal and species, as yet without a map."""
-
-        def axes(animals: list[str], variables: list[str]) -> dict[str, Any]:
-            values = {
-                name: np.concatenate([self.used[animal].values[name] for animal in animals])
-                for name in variables
-            }
-            return find_axes(values, self.design, self.terms.labels)
-
-        everyone = axes(list(self.models), self.terms.variables)
-        members = {}
-        for name, animals in self.groups.items():
-            member = StepSelection(
-                name=name,
-                _models=[self.models[animal] for animal in animals],
-                _is_animal=name in self.models,
-                _design=self.design,
-                _axes=axes(animals, self.terms.at_end),
-                _typical={variable: float(axis.typical) for variable, axis in everyone.items()},
-                settings=settings,
-            )
-            members[name] = replace(member, warnings=tuple(self._notes(member)))
-        return members
-
-    def _notes(self, member: StepSelection) -> Iterator[str]:
-        if member._is_animal:
-            model = member._models[0]
-            yield from model.notes
-            if member.settings["decoys"]:
-                names = [as_written(name) for name in self.design.names]
-                placed = columns_reading(self.design, [*self.terms.at_end, "x", "y"])
-                yield from undecoyed_notes(names, model.slopes, model.chance, placed)
-            if keeps_its_families(self.design) and np.isnan(member.movement()["estimate"][3]):
-                yield "Its adjusted step lengths follow no gamma distribution, so have no mean."
-        elif len(member._models) == 1 and len(self.species) > 1:
-            yield "It has one animal, so it has no mean, and its map rests on that animal alone."
-
-    def mapped(
-        self,
-        members: Mapping[str, StepSelection],
-        walking: WalkSettings,
-        region: BaseGeometry | None,
-        seed: Seed,
-        executor: Executor | None,
-    ) -> dict[str, StepSelection]:
-        """Give each member its map, or the reason that it has none."""
-        areas = {name: region or surroundings(each.steps) for name, each in self.used.items()}
-        whole = region or shapely.union_all(list(areas.values()))
-        walks, failed = {}, {}
-        seeds = spawn_seeds(seed, len(members))
-        for (name, animals), own_seed in zip(self.groups.items(), seeds, strict=True):
-            starts = RegularSteps.joined([self.used[animal].steps for animal in animals])
-            if model := self.models.get(name):
-                origin = model.origin if is_held(model) else None
-                rule = model.tentative, model.slopes
-                walks[name] = WalkPlan(*rule, origin, starts, areas[name], own_seed)
-                continue
-            try:
-                rule = species_rule(members[name]._models, self.design, members[name]._typical)
-                walks[name] = WalkPlan(*rule, None, starts, whole, own_seed)
-            except AnalysisError as error:
-                failed[name] = str(error)
-        simulate = partial(map_use, settings=walking)
-        made, stopped = map_or_skip(simulate, walks, executor=executor, label="Simulating use")
-        found = dict(members)
-        for name, reason in (failed | stopped).items():
-            notes = [*found[name].warnings, f"It has no map. {reason}"]
-            found[name] = replace(found[name], warnings=tuple(notes))
-        for name, use in made.items():
-            notes = [*found[name].warnings, *self._map_notes(name), *use.notes]
-            found[name] = replace(found[name], warnings=tuple(notes), _use=self._surface(name, use))
-        return found
-
-    def _map_notes(self, name: str) -> Iterator[str]:
-        model = self.models.get(name)
-        if model and model.origin is not None and not is_held(model):
-            yield "Its steps are drawn to no centre, so its map shows habitat and not a range."
-
-    def _surface(self, name: str, use: UseMap) -> xr.DataArray:
-        tags = {
-            "individual": name if name in self.models else None,
-            "species": self.species[self.groups[name][0]],
-            "scaling": "relative",
-        }
-        return make_surface(
-            use.density,
-            use.grid,
-            quantity=DENSITY,
-            unit=PER_KM2,
-            title=f"Long-run use: {name}",
-            **{key: text for key, text in tags.items() if text},
-        )
+def _read_labels(
+    formula: str | None, tracks: Mapping[str, Track], taken: list[str], labelling: Labelling
+) -> tuple[str | None, Labelling, dict[str, StepLabel]]:
+    """Keep in the formula the labels that change within animals, and move the others to ``by``."""
+    columns, text = columns_of(tracks), internal(formula) if isinstance(formula, str) else ""
+    named = labels_in(text, tracks, [*taken, LENGTH, TURN, HOUR_OF_DAY])
+    own = {
+        n: StepLabel.of(n, tracks, labelling) for n in named if n not in labelling.names(columns)
+    }
+    own = {name: label for name, label in own.items() if label.changes_within_animals}
+    if apart := [name for name in named if name not in own]:
+        text, labelling = fitted_apart(text, apart, labelling, columns)
+        formula = as_written(text)
+    labelling.check_used(columns, own)
+    return formula, labelling, own
 
 
 def _read_region(

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,10 @@ class StepModel:
         variances = ((self.covariances @ vectors) * vectors).sum(axis=1)
         return estimate, np.where(np.isfinite(estimate), np.sqrt(np.abs(variances)), np.nan)
 
+    def less(self, bias: Floats) -> StepModel:
+        """Take a bias from the slopes of the design's columns."""
+        return replace(self, slopes=self.slopes - np.pad(bias, (0, len(self.slopes) - len(bias))))
+
     def against_decoys(self, vectors: Floats) -> tuple[Floats, Floats, Floats]:
         """Give those products' (decoys, n) errors, standard errors and degrees of freedom.
 
@@ -86,7 +90,9 @@ def fit_steps(
     """Fit one animal's steps, each among `count` available ones."""
     tentative = Tentative.of(steps.length, steps.turn)
     origin = steps.start.mean(axis=0) if ranged else None
-    choices = Choices.of(steps, StepEnds.around(steps, tentative, count), terms, design, origin)
+    ends = StepEnds.around(steps, tentative, count)
+    choices, offered = Choices.of(steps, ends, terms, design, origin), ends.length >= terms.min_step
+    del ends  # the largest arrays but the columns
     fit = fit_choices(choices, design)
     kept, days = fit.limits == 0, len(np.unique(steps.t // DAY))
     slopes, covariances = fit.limits.copy(), np.zeros((2, len(kept), len(kept)))
@@ -94,7 +100,8 @@ def fit_steps(
     covariances[0][np.ix_(kept, kept)] = fit.covariance
     if enough := days >= _LEAST_DAYS:
         covariances[1][np.ix_(kept, kept)] = fit.robust_covariance(steps.t // DAY)
-    notes, chance = [*_notes(np.array(choices.names), fit.limits, choices.possible, enough)], None
+    known = choices.possible[offered]
+    notes, chance = [*_notes(np.array(choices.names), fit.limits, known, enough)], None
     if decoys:
         few = StepEnds.around(steps, tentative, min(count, DECOY_ROWS))
         chance = face_decoys(fit, steps, few, terms, design, origin, decoys)
@@ -134,27 +141,32 @@ def _notes(names: np.ndarray, limits: Floats, possible: Bools, enough_days: bool
         )
 
 
-def estimate_of_animal(model: StepModel, vectors: Floats, offset: Floats | float) -> pd.DataFrame:
-    """Give contrasts with the largest of their standard errors, and t intervals."""
+def estimate_of_animal(
+    model: StepModel, vectors: Floats, offset: Floats | float, common: Floats | float = 0.0
+) -> pd.DataFrame:
+    """Give contrasts with the largest of their errors, plus a `common` variance; t intervals."""
     estimate, errors = model.contrast(vectors)
     _, by_decoys, freedom = model.against_decoys(vectors)
     dof = np.minimum(model.dof, freedom)
-    columns = t_columns(estimate + offset, np.maximum(errors.max(axis=0), by_decoys), dof)
+    se = np.sqrt(np.maximum(errors.max(axis=0), by_decoys) ** 2 + common)
+    columns = t_columns(estimate + offset, se, dof)
     kinds = {
         "se_model": errors[0],
         "se_days": errors[1] if np.isfinite(model.dof) else np.nan,
-        "se_decoys": np.where(np.isfinite(freedom + estimate), by_decoys, np.nan),
+        "se_decoys": np.where(np.isfinite(freedom) & np.isfinite(estimate), by_decoys, np.nan),
     }
     return pd.DataFrame(columns | kinds)
 
 
-def estimate_of_species(animals: Sequence[pd.DataFrame], chance: Sequence[Floats]) -> pd.DataFrame:
+def estimate_of_species(
+    animals: Sequence[pd.DataFrame], chance: Sequence[Floats], common: Floats
+) -> pd.DataFrame:
     """Pool the animals' estimates, row by row, given their (decoys, rows) errors by chance."""
     estimates, errors = (
         np.array([table[key] for table in animals]).T for key in ("estimate", "se")
     )
     shared = np.array(np.broadcast_arrays(*chance)).transpose(2, 0, 1)
-    return pd.DataFrame(map(pool, estimates, errors, shared), columns=POOLED_COLUMNS)
+    return pd.DataFrame(map(pool, estimates, errors, shared, common), columns=POOLED_COLUMNS)
 
 
 def columns_at(design: Design, values: Mapping[str, float]) -> Floats:

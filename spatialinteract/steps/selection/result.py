@@ -18,8 +18,10 @@ from spatialinteract.core.findings import Finding, Role, stated
 from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import describe_duration
-from spatialinteract.covariates.design import Design
+from spatialinteract.covariates.decoys import DecoyErrors
+from spatialinteract.covariates.design import Design, Indicators
 from spatialinteract.covariates.expressions import names_in
+from spatialinteract.habitat.inference.fix_success import FixSuccess
 from spatialinteract.habitat.models import RANGE_TERMS
 from spatialinteract.habitat.responses import Axis
 from spatialinteract.habitat.selected import (
@@ -54,7 +56,7 @@ _BRIEF = ["term", "estimate", "se", "low", "high", "p_adjusted", "scale"]
 class StepSelection(Result):
     """The step selection of one animal, or the mean of a species' animals.
 
-    Values are given by name, as in ``{"hour": 6, "start(forest)": 1}``. Whatever is not given is
+    Values are given by name, as in ``{"hour": 6, "daylight": "night"}``. Whatever is not given is
     held at its typical value: the median over all animals' steps, or the commonest class.
 
     Attributes
@@ -81,6 +83,7 @@ class StepSelection(Result):
     _design: Design
     _axes: Mapping[str, Axis]
     _typical: Mapping[str, float]
+    _missed: FixSuccess | None = None  # already taken from the slopes
     _use: xr.DataArray | None = None
 
     @property
@@ -97,13 +100,12 @@ class StepSelection(Result):
     def _coefficients(self) -> pd.DataFrame:
         terms = [as_written(name) for name in self._design.names]
         scales = dict(zip(terms, self._design.column_scales(), strict=True))
-        tested = terms[len(MOVEMENT_TERMS) :]
         if self._is_animal and self._models[0].origin is not None:
             terms += RANGE_TERMS
         first = 0 if self._is_animal else len(MOVEMENT_TERMS)  # see `movement` for a species'
         table = self._estimate(np.eye(len(terms))[:, first:])
         table.insert(0, "term", pd.Series(terms[first:], dtype=str))
-        return judged(table, scales, tested)
+        return judged(table, scales, self.settings["terms"])
 
     @property
     def surface(self) -> xr.DataArray:
@@ -190,11 +192,15 @@ class StepSelection(Result):
         return selection_findings(who, self.table, slope_phrases(design, names, moving), role)
 
     def _estimate(self, vectors: Floats, offsets: Sequence[Floats] | None = None) -> pd.DataFrame:
-        added = zip(self._models, offsets or [np.zeros(1)] * len(self._models), strict=True)
-        tables = [estimate_of_animal(model, vectors, offset) for model, offset in added]
+        added = list(zip(self._models, offsets or [np.zeros(1)] * len(self._models), strict=True))
+        common = np.zeros(vectors.shape[1])
+        if self._missed is not None:
+            common = (self._missed.padded(len(vectors)).covariance @ vectors * vectors).sum(axis=0)
         if self._is_animal:
-            return tables[0]
-        return estimate_of_species(tables, [m.against_decoys(vectors)[0] for m in self._models])
+            return estimate_of_animal(added[0][0], vectors, added[0][1], common)
+        tables = [estimate_of_animal(model, vectors, offset) for model, offset in added]
+        chance = [model.against_decoys(vectors)[0] for model in self._models]
+        return estimate_of_species(tables, chance, common)
 
     def _values(self, given: Mapping[str, float] | None) -> dict[str, float]:
         values = {internal(name): value for name, value in (given or {}).items()}
@@ -203,6 +209,16 @@ class StepSelection(Result):
                 f"The formula does not use {listing(map(as_written, sorted(unknown)))}. "
                 f"It uses {listing(map(as_written, self._typical), 20)}."
             )
+        classes = {
+            b.expression: b.codes
+            for t in self._design.terms
+            for b in t
+            if isinstance(b, Indicators)
+        }
+        for name, value in values.items():
+            if isinstance(value, str):
+                check_choice(as_written(name), value, classes.get(name, ()))
+                values[name] = classes[name][value][0]
         return {**self._typical, **values}
 
     def _maps(self) -> dict[str, Output]:
@@ -230,7 +246,7 @@ class StepSelections(AnimalsAndSpecies[StepSelection]):
     @property
     def species_table(self) -> pd.DataFrame:
         """One row per term, for each species with two or more animals."""
-        return stacked({name: each.table for name, each in self._means.items()}, "species")
+        return self._stacked(self._means, "species")
 
     @property
     def surface(self) -> xr.DataArray:
@@ -276,7 +292,7 @@ class StepSelections(AnimalsAndSpecies[StepSelection]):
         steps = self.summary["steps"]
         used = (
             f"{steps.sum():,} steps of {describe_duration(self.settings['interval_s'])} were used, "
-            f"from {counted(len(steps), 'animal')}; they average "
+            f"from {counted(self.summary['individual'].nunique(), 'animal')}; they average "
             f"{np.average(self.summary['mean_length_m'], weights=steps):,.0f} m."
         )
         return found[: MOST_FINDINGS - 1] + stated(
@@ -286,11 +302,18 @@ class StepSelections(AnimalsAndSpecies[StepSelection]):
     def _digest(self) -> Digest:
         return Digest("live", 25, [f"Step by step: {text}" for text in self._headlines()])
 
+    def _chance(self, name: str) -> DecoyErrors | None:
+        return self._parts[name]._models[0].chance
+
+    @property
+    def _first_term(self) -> int:
+        return len(MOVEMENT_TERMS)
+
     @property
     def _means(self) -> dict[str, StepSelection]:
         return {name: each for name, each in self._species.items() if len(each._models) > 1}
 
     def _brief(self) -> pd.DataFrame:
-        table = self.table[["individual", *_BRIEF]]
+        table = self.table[["individual", *self._labels, *_BRIEF]]
         habitat = table[~table["term"].isin([*MOVEMENT_TERMS, *RANGE_TERMS])]
         return habitat if len(habitat) else table

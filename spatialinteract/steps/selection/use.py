@@ -193,9 +193,12 @@ def _visits(ground: _Ground, walk: WalkPlan, settings: WalkSettings) -> Floats:
     length, turn = walk.tentative.lattices(along, random.random(_LATTICES), _ROWS)
     own = {LENGTH: length / KM, TURN: turn}
     own_scores = ground.of_step.score({k: v.ravel() for k, v in own.items()}).reshape(turn.shape)
+    own_scores[length < settings.terms.min_step] = -np.inf
     turned = np.exp(1j * turn)
     moves = length * turned
-    place, heading, hour = _first_states(ground, walk.starts, count, random)
+    first = _first_steps(ground, walk.starts, count, random)
+    place, heading = first.start @ [1, 1j], np.exp(1j * first.heading)
+    hour, labels = first.hours(ground.grid.crs), {k: v[:, None] for k, v in first.labels.items()}
     everyone, size = np.arange(count), len(ground.scores)
     half, visits = (everyone % 2 * size)[:, None], np.zeros(2 * size)
     for step in range(-_WARM_UP, settings.steps):
@@ -205,7 +208,7 @@ def _visits(ground: _Ground, walk: WalkPlan, settings: WalkSettings) -> Floats:
         cells = ground.cells_at(ends)
         scores = ground.scores[cells] + own_scores[drawn]
         if ground.mixed.design.terms:
-            now = {k: v[drawn] for k, v in own.items()} | {HOUR_OF_DAY: hour[:, None]}
+            now = {k: v[drawn] for k, v in own.items()} | {HOUR_OF_DAY: hour[:, None]} | labels
             scores += ground.mixed_scores(cells, ground.cells_at(place), now)
             hour = (hour + settings.interval / HOUR) % 24
         top = scores.max(axis=1)
@@ -224,14 +227,13 @@ def _visits(ground: _Ground, walk: WalkPlan, settings: WalkSettings) -> Floats:
     return visits.reshape(2, size)
 
 
-def _first_states(
+def _first_steps(
     ground: _Ground, starts: RegularSteps, count: int, random: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray, Floats]:
-    """Draw places, headings and hours from the steps that were seen to start on usable ground."""
+) -> RegularSteps:
+    """Draw from the steps that were seen to start on usable ground."""
     usable = np.flatnonzero(ground.usable[ground.cells_at(starts.start @ [1, 1j])])
     if not len(usable):
         raise AnalysisError(
             "None of its steps starts within the region. Check it and its coordinate system."
         )
-    first = starts.take(random.choice(usable, count))
-    return first.start @ [1, 1j], np.exp(1j * first.heading), first.hours(ground.grid.crs)
+    return starts.take(random.choice(usable, count))
