@@ -19,7 +19,7 @@ SLOPES = (0.0, 0.5)
 METHODS = {
     "default": {},
     "no decoys": {"decoys": 0},
-    "uniform within the home range": {"availability": "uniform"},
+    "uniform within the home range, no decoys": {"availability": "uniform", "decoys": 0},
     "integrated, blocks of 5 days": {
         "availability": "integrated",
         "standard_errors": "block",

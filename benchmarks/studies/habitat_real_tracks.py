@@ -20,7 +20,7 @@ from spatialinteract.habitat import simulate_landscape
 STUDIES = ("buffalo", "jaguar")
 PATCHES = {"fine": 1 / 8, "coarse": 3 / 4}  # of the standard deviation of the animal's fixes
 METHODS = {
-    "effective (default)": {"standard_errors": "effective"},
+    "effective, no decoys": {"decoys": 0},
     "blocks of 1 day": {"standard_errors": "block", "block": "1d"},
     "blocks of 5 days": {"standard_errors": "block", "block": "5d"},
 }

@@ -87,14 +87,18 @@ class StepEnds:
     def variables(self, steps: RegularSteps, terms: StepTerms) -> dict[str, Floats]:
         """Give all that the terms read, as (steps, rows)."""
         reader, start = terms.reader, steps.start
-        values = {LENGTH: self.length / KM, TURN: self.turn, "x": self.x, "y": self.y}
-        values |= reader.at(terms.at_end, self.x, self.y, steps.t)
+        values = self.own_variables(steps, terms) | reader.at(terms.at_end, self.x, self.y, steps.t)
         before = reader.at(terms.at_start, start[:, :1], start[:, 1:], steps.t)
         values |= {name + AT_START: cells for name, cells in before.items()}
+        return {name: np.broadcast_to(values[name], self.x.shape) for name in terms.variables}
+
+    def own_variables(self, steps: RegularSteps, terms: StepTerms) -> dict[str, Floats]:
+        """Give what is known of the steps without any layer, as (steps, rows)."""
+        values = {LENGTH: self.length / KM, TURN: self.turn, "x": self.x, "y": self.y}
         values |= {name: each[:, None] for name, each in steps.labels.items()}
         if HOUR_OF_DAY in terms.variables:
-            values[HOUR_OF_DAY] = steps.hours(reader.crs)[:, None]
-        return {name: np.broadcast_to(values[name], self.x.shape) for name in terms.variables}
+            values[HOUR_OF_DAY] = steps.hours(terms.reader.crs)[:, None]
+        return {name: np.broadcast_to(each, self.x.shape) for name, each in values.items()}
 
 
 def _known(values: Values) -> Bools:

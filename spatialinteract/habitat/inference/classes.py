@@ -117,7 +117,8 @@ def _parts_of(track: Track, labelling: Labelling) -> list[ClassPart]:
 
 
 def _joined(name: str, part: ClassPart, labels: list[str]) -> str:
-    return ", ".join([name, *(class_name(part.classes[label]) for label in labels)])
+    classes = ", ".join(class_name(part.classes[label]) for label in labels)
+    return f"{name} ({classes})" if labels else name
 
 
 def labels_in(formula: object, tracks: Mapping[str, Track], taken: Collection[str]) -> list[str]:

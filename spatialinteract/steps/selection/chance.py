@@ -59,7 +59,7 @@ def _decoy_columns(
     wanted = replace(design, terms=[t for t in design.terms if any(t is each for each in owners)])
     names = wanted.names
     rows = [names.index(design.names[column]) for column in moved]
-    values = {name: cells.ravel() for name, cells in ends.variables(steps, terms).items()}
+    values = {name: cells.ravel() for name, cells in ends.own_variables(steps, terms).items()}
     at_ends = decoys.at(terms.at_end, ends.x, ends.y, steps.t[:, None])
     at_starts = decoys.at(terms.at_start, steps.start[:, 0], steps.start[:, 1], steps.t)
     for at_end, at_start in zip(at_ends, at_starts, strict=True):

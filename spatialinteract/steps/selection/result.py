@@ -188,7 +188,8 @@ class StepSelection(Result):
             for name, term in zip(names, design.column_terms, strict=True)
             if {LENGTH, TURN} & set(names_in(term[0].expression))
         ]
-        who = self.name if self._is_animal else f"{mean} ({self.name})"
+        mean += f" of {self.name}" if self.settings["by"] else f" ({self.name})"
+        who = self.name if self._is_animal else mean
         return selection_findings(who, self.table, slope_phrases(design, names, moving), role)
 
     def _estimate(self, vectors: Floats, offsets: Sequence[Floats] | None = None) -> pd.DataFrame:
