@@ -46,7 +46,8 @@ def simulated(animals: int) -> None:
         for name, own in rows.groupby(level=0, sort=False):
             mean = f"{own['estimate'].mean():.3f} ({own['estimate'].sem():.3f})"
             covers = own["truth"].between(own["low"], own["high"]).mean()
-            figures = f"{own['truth'].iloc[0]:g} | {mean} | {covers:.1%} | {(own['low'] * own['high'] > 0).mean():.1%}"
+            clear = (own["low"] * own["high"] > 0).mean()
+            figures = f"{own['truth'].iloc[0]:g} | {mean} | {covers:.1%} | {clear:.1%}"
             print(f"| {hidden} | {name} | {figures} |", flush=True)
 
 
