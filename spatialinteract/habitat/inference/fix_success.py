@@ -133,7 +133,7 @@ def _due_fixes(
             )
         )
     due = _Due(*map(np.concatenate, zip(*parts, strict=True)))
-    return due.take(np.isfinite(due.habitat).all(axis=1))
+    return due.take(np.asarray(np.isfinite(due.habitat).all(axis=1)))
 
 
 def _regress(due: _Due) -> tuple[Floats, Floats, Bools] | None:
