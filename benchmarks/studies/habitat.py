@@ -18,7 +18,8 @@ PATCHES = {"fine (125 m)": 125, "coarse (750 m)": 750}
 SLOPES = (0.0, 0.5)
 METHODS = {
     "default": {},
-    "uniform within the home range": {"availability": "uniform"},
+    "no decoys": {"decoys": 0},
+    "uniform within the home range, no decoys": {"availability": "uniform", "decoys": 0},
     "integrated, blocks of 5 days": {
         "availability": "integrated",
         "standard_errors": "block",

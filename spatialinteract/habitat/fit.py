@@ -9,22 +9,28 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.comparisons.fit import compare_by
+from spatialinteract.core.arrays import Ints
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
-from spatialinteract.core.errors import InputError, listing
+from spatialinteract.core.errors import AnalysisError, InputError, listing
 from spatialinteract.core.geo.crs import describe_crs, transform
 from spatialinteract.core.geo.layers import LayerLike, PolygonsLike, as_area
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.geo.regrid import move_area
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.rows import columns_of
 from spatialinteract.core.parallel import Seed, map_or_skip, plain_seed
 from spatialinteract.core.result import Result, announce
 from spatialinteract.core.sentences import report_skipped
 from spatialinteract.core.units import Duration, to_seconds
 from spatialinteract.covariates.cells import Cells
+from spatialinteract.covariates.decoys import DECOYS, check_decoys
 from spatialinteract.covariates.design import build_design, code_notes
 from spatialinteract.covariates.formula import (
     Smooth,
@@ -32,10 +38,14 @@ from spatialinteract.covariates.formula import (
     class_expressions,
     covariates_in,
 )
-from spatialinteract.covariates.stack import Covariates, LabelsLike, Predictors
+from spatialinteract.covariates.places import PlaceReader
+from spatialinteract.covariates.stack import Covariates, Distance, LabelsLike, Predictors, Raster
 from spatialinteract.habitat.assembly import FittedAnimals, fit_animal
 from spatialinteract.habitat.availability import Domain, find_domain, read_boundaries
 from spatialinteract.habitat.classifiers import prepare_classifier
+from spatialinteract.habitat.inference.chance import decoys_under
+from spatialinteract.habitat.inference.classes import ClassSplit, fitted_apart, labels_in
+from spatialinteract.habitat.inference.fix_success import check_fix_success
 from spatialinteract.habitat.options import (
     Availability,
     ModelName,
@@ -44,8 +54,8 @@ from spatialinteract.habitat.options import (
     Validation,
 )
 from spatialinteract.habitat.result import Selections
-from spatialinteract.habitat.samples import Animal, read_usage
-from spatialinteract.habitat.selected import species_key
+from spatialinteract.habitat.samples import LEAST_FIXES, Animal, read_usage
+from spatialinteract.habitat.selected import check_min_step, species_key
 from spatialinteract.overlay.uncertainty import Population, PopulationLike
 
 
@@ -58,6 +68,13 @@ def fit_rsf(
     labels: LabelsLike | None = None,
     grid: SurfaceLike | None = None,
     cell: float | None = None,
+    by: str | None = None,
+    seasons: Mapping[str, str] | None = None,
+    event: str | None = None,
+    zones: PolygonsLike | None = None,
+    replicate: str | None = None,
+    min_step: float | None = None,
+    correct_fix_success: bool = False,
     available: PolygonsLike | None = None,
     availability: Availability | None = None,
     level: float = 95,
@@ -66,6 +83,7 @@ def fit_rsf(
     model: ModelName | Any = "poisson",
     available_weight: float = 1000,
     standard_errors: StandardErrors = "effective",
+    decoys: int = DECOYS,
     block: Duration = "1d",
     weights: str = "equal",
     validation: Validation | None = None,
@@ -85,7 +103,8 @@ def fit_rsf(
         All animals, or one track.
     formula
         Such as ``"s(elevation) + log(road + 10) * C(landuse)"``; by default the sum of all
-        covariates. It is never run as code. ``x`` and ``y`` are the coordinates.
+        covariates. It is never run as code. ``x`` and ``y`` are the coordinates. A label in it,
+        as in ``forest:daylight`` or ``road:sex``, is added to `by`.
     covariates
         Rasters by name, in any CRS, each read at the grid's cell centres without interpolation.
     distances
@@ -98,6 +117,18 @@ def fit_rsf(
         A raster whose grid to use in place of the first covariate's.
     cell
         A cell size in metres to use in place of the grid's.
+    by
+        Fit each class of a label apart, and compare the slopes: a column such as sex; ``"year"``,
+        ``"season"`` or ``"month"`` (in UTC); ``"daylight"``, ``"event"`` or ``"zone"``. Join
+        several as in ``"sex+season"``.
+    seasons, event, zones, replicate
+        As in `home_range`.
+    min_step
+        Leave out each fix that lies within so many metres of the one before, to study where the
+        animals travel and not where they rest. About five times the location error will do.
+    correct_fix_success
+        Correct the slopes for the fixes that collars miss in some habitat, as measured while the
+        animals rest.
     available
         Polygons that bound where the animals could be. With an ``individual`` column, each
         animal gets its own. In Python it may be a home-range result.
@@ -121,9 +152,13 @@ def fit_rsf(
         The weight of each available cell in the logistic form, whose slopes tend to the Poisson
         ones as it grows (Fithian and Hastie 2013).
     standard_errors
-        ``"effective"`` counts a track as its effective sample size, which is cautious.
+        ``"effective"`` counts a track as its effective sample size, unless there are `decoys`.
         ``"block"`` is a sandwich over blocks of time, which runs too narrow on real tracks.
         ``"independent"`` takes each fix as new evidence, and is far too narrow for telemetry.
+    decoys
+        The number of turned and shifted copies of the covariates whose slopes show what chance
+        gives. They set the errors of slopes, so that favourite places do not pass for selection.
+        With 0, or with block or independent `standard_errors`, there are none.
     block
         The length of those blocks: several times what the animal takes to cross its range.
     weights
@@ -134,7 +169,7 @@ def fit_rsf(
     folds
         The number of those parts.
     seed
-        Of a classifier that has none of its own.
+        Of the decoys, and of a classifier that has none of its own.
     executor
         Where to run the animals and the blocks of large rasters; local threads by default.
 
@@ -156,8 +191,13 @@ def fit_rsf(
     1.0
     """
     tracks = tracks_of(fixes)
+    check_decoys(decoys)
     fixes_crs = next(iter(tracks.values())).crs  # also that of polygons that state none
     opened = Covariates.open(covariates, distances, grid, cell, fixes_crs)
+    labelling = Labelling(by, seasons, event, zones, replicate)
+    if formula and (named := labels_in(formula, tracks, opened.names)):
+        formula, labelling = fitted_apart(formula, named, labelling, columns_of(tracks))
+    labelling.check_used(columns_of(tracks))
     predictors = opened.with_formula(formula, labels)
     classifier = prepare_classifier(model, seed)
     usual: Availability = "homerange" if available is None and classifier is None else "uniform"
@@ -171,9 +211,14 @@ def fit_rsf(
         weights=weights,
         validation=validation,
         folds=folds,
+        decoys=decoys if classifier is None and standard_errors == "effective" else 0,
+        min_step=check_min_step(min_step),
+        correct_fix_success=correct_fix_success,
     )
-    sizes = _read_populations(populations or {}, {name: t.species for name, t in tracks.items()})
-    fitted, notes = _fit_animals(tracks, predictors, options, available, region, executor)
+    split = ClassSplit.of(tracks, labelling)
+    sizes = _read_populations(populations or {}, split.groups)
+    areas = available, region
+    fitted, notes = _fit_animals(tracks, split, predictors, options, *areas, seed, executor)
     settings = {
         "formula": predictors.formula,
         "crs": describe_crs(fitted.region.base.crs),
@@ -184,28 +229,32 @@ def fit_rsf(
         "model": str(model),
         "seed": plain_seed(seed),
         **options.settings,
+        **labelling.settings,
         **fitted.design.settings(),
     }
     notes += _method_notes(options, on_ranges=available is None or isinstance(available, Result))
     notes += code_notes(predictors.terms, [usage.values for _, usage in fitted.animals.values()])
-    return announce(replace(fitted, populations=sizes, settings=settings).result(notes, executor))
+    result = replace(fitted, populations=sizes, settings=settings).result(notes, executor)
+    return announce(compare_by(result, labelling))
 
 
 def _fit_animals(
-    tracks: Mapping[str, Track],
+    whole: Mapping[str, Track],
+    split: ClassSplit,
     predictors: Predictors,
     options: RsfOptions,
     available: PolygonsLike | None,
     region: PolygonsLike | None,
+    seed: Seed,
     executor: Executor | None,
 ) -> tuple[FittedAnimals, list[str]]:
     """Find what is available, read the covariates and fit. An animal may drop out at each stage."""
-    fixes_crs, terms = next(iter(tracks.values())).crs, predictors.terms
+    fixes_crs, terms = next(iter(whole.values())).crs, predictors.terms
     crs = predictors.covariates.working_crs(fixes_crs)
-    boundaries, notes = read_boundaries(available, tracks, fixes_crs)
+    boundaries, notes = read_boundaries(available, whole, fixes_crs)
     mapped, repairs = (None, []) if region is None else as_area(region, fixes_crs)
     mapped = None if mapped is None else move_area(mapped, fixes_crs, crs)
-    skipped: dict[str, str] = {}
+    skipped = dict(split.skipped)
 
     def for_each(function: Any, tasks: Mapping[str, Any], label: str) -> dict[str, Any]:
         answers, failed = map_or_skip(function, tasks, executor=executor, label=label)
@@ -213,16 +262,17 @@ def _fit_animals(
         report_skipped(answers, skipped)
         return answers
 
+    parts = {name: (whole[part.individual], part.rows) for name, part in split.parts.items()}
+    tracks = for_each(partial(_moving, min_step=options.min_step), parts, "Choosing fixes")
     domains = for_each(
         partial(
             find_domain, options=options, autocorrelation=_counts_fixes(options, terms), crs=crs
         ),
-        {name: (track, boundaries[name]) for name, track in tracks.items()},
+        {name: (track, boundaries[split.parts[name].individual]) for name, track in tracks.items()},
         "Finding what is available",
     )
-    animals, map_cells = _lay_grid(
-        tracks, domains, mapped, predictors.covariates, covariates_in(terms), crs
-    )
+    layers = predictors.covariates.layers(covariates_in(terms), crs, fixes_crs)
+    animals, map_cells = _lay_grid(tracks, domains, mapped, predictors.covariates, layers, crs)
     categorical = class_expressions(terms)
     usages = for_each(partial(read_usage, categorical=categorical), animals, "Reading covariates")
     offered = {e: set().union(*(u.classes[e] for u in usages.values())) for e in categorical}
@@ -230,10 +280,15 @@ def _fit_animals(
         terms, [usage.values for usage in usages.values()], offered, predictors.labels
     )
     tasks = {name: (animals[name], usage) for name, usage in usages.items()}
-    fits = for_each(partial(fit_animal, design=design, options=options), tasks, "Fitting selection")
-
+    paths = [animal.xy[usage.usable] for animal, usage in tasks.values()]
+    decoys = decoys_under(paths, layers, crs, map_cells.base, options.decoys, seed)
+    fit = partial(fit_animal, design=design, options=options, decoys=decoys)
+    fits = for_each(fit, tasks, "Fitting selection")
+    reader = PlaceReader(layers, crs, map_cells.base)
+    missed, doubts = check_fix_success(whole, reader, design, correct=options.correct_fix_success)
     fitted = FittedAnimals(
-        species={name: track.species for name, track in tracks.items()},
+        split=split,
+        missed=missed,
         animals=tasks,
         fits=fits,
         skipped=skipped,
@@ -243,7 +298,19 @@ def _fit_animals(
         options=options,
         region=map_cells,
     )
-    return fitted, notes + repairs
+    return fitted, notes + repairs + doubts
+
+
+def _moving(task: tuple[Track, Ints], *, min_step: float) -> Track:
+    """Keep those of a track's rows that end a step of the least length."""
+    track, rows = task
+    if min_step:
+        rows = rows[np.r_[0, np.hypot(*np.diff(track.xy, axis=0).T)][rows] >= min_step]
+    if len(rows) == len(track):
+        return track
+    if len(rows) < LEAST_FIXES:
+        raise AnalysisError(f"Fewer than {LEAST_FIXES} of its fixes are left to fit.")
+    return track.take(rows)
 
 
 def _read_populations(
@@ -273,16 +340,13 @@ def _lay_grid(
     domains: Mapping[str, Domain],
     region: BaseGeometry | None,
     covariates: Covariates,
-    wanted: list[str],
+    layers: Mapping[str, Raster | Distance],
     crs: CRS,
 ) -> tuple[dict[str, Animal], Cells]:
     """Put the animals and the region on one grid."""
     ranges = shapely.union_all([domain.area for domain in domains.values()])
     whole = ranges if region is None else ranges.union(region)
-    base, layers = (
-        covariates.grid_over(whole, crs),
-        covariates.layers(wanted, crs, next(iter(tracks.values())).crs),
-    )
+    base = covariates.grid_over(whole, crs)
     cells = Cells.over(ranges, base, layers)
     animals = {}
     for name, domain in domains.items():

@@ -22,6 +22,7 @@ from spatialinteract.core.parallel import Seed
 from spatialinteract.core.result import Digest, Output, Result, format_number
 from spatialinteract.core.sentences import MOST_FINDINGS
 from spatialinteract.core.units import Duration
+from spatialinteract.covariates.decoys import DecoyErrors
 from spatialinteract.covariates.design import INTERCEPT
 from spatialinteract.habitat.maps import Prediction, predict
 from spatialinteract.habitat.models import RANGE_TERMS, LinearModel
@@ -52,9 +53,10 @@ class Selection(Result):
     title: ClassVar[str] = "Resource selection"
     description: ClassVar[str] = """Fixes are modelled as a Poisson point process whose log
         intensity depends on the covariates. A positive slope means more use than availability
-        would give. By default the standard errors count each track as the number of independent
-        fixes that it is worth, and a species' slopes are the mean of its animals'. Maps are
-        normalised over one region; without a population size they are relative."""
+        would give. By default the standard errors come from decoys: the same rasters, turned and
+        shifted, whose slopes show what chance gives on these tracks. A species' slopes are the mean
+        of its animals'. Maps are normalised over one region; without a population size they are
+        relative."""
     references: ClassVar[tuple[str, ...]] = (
         "Warton and Shepherd (2010), Annals of Applied Statistics: Poisson point process models.",
         "Alston et al. (2023), Methods in Ecology and Evolution: autocorrelation-informed weights.",
@@ -75,16 +77,18 @@ class Selection(Result):
             return pd.DataFrame(columns=_COLUMNS)
         terms, estimate, dof = self._terms, model.slopes, model.dof
         se = np.sqrt(np.diag(model.covariance))
+        faced = np.zeros(len(terms)) if model.chance is None else model.chance.counts
         if self._intercept is not None:
-            terms, dof = [INTERCEPT, *terms], np.r_[dof[0], dof]
+            terms, dof = [INTERCEPT, *terms], np.r_[np.inf if faced.any() else dof[0], dof]
+            faced = np.r_[0, faced]
             estimate, se = np.r_[self._intercept[0], estimate], np.r_[self._intercept[1], se]
         design = self._prediction.design
         table = pd.DataFrame(
             {"term": terms, **t_columns(estimate, np.where(se > 0, se, np.nan), dof)}
         )
-        return judged(
-            table, dict(zip(design.names, design.column_scales(), strict=True)), design.names
-        )
+        scales = dict(zip(design.names, design.column_scales(), strict=True))
+        table = judged(table, scales, design.names)
+        return table.assign(decoys=faced.astype(int)) if "individual" in self._tags else table
 
     @property
     def covariance(self) -> pd.DataFrame:
@@ -221,7 +225,7 @@ class Selections(AnimalsAndSpecies[Selection]):
 
     def outputs(self) -> dict[str, Output]:
         """List the tables, the available areas, and the maps of animals and species."""
-        species = stacked({name: each.table for name, each in self._species.items()}, "species")
+        species = self._stacked(self._species, "species")
         optional = {
             "species_coefficients.csv": species,
             "smooths.csv": self._smooths,
@@ -270,6 +274,10 @@ class Selections(AnimalsAndSpecies[Selection]):
     def _digest(self) -> Digest:
         return Digest("live", 20, self._headlines())
 
+    def _chance(self, name: str) -> DecoyErrors | None:
+        model = self._parts[name]._prediction.model
+        return model.chance if isinstance(model, LinearModel) else None
+
     def _responses(self) -> pd.DataFrame:
         curves = {
             name: pd.concat([each.response(covariate) for covariate in each._axes])
@@ -282,7 +290,7 @@ class Selections(AnimalsAndSpecies[Selection]):
         if table.empty:
             return self.summary[["individual", "fixes", "outside", "no_data", "available_km2"]]
         return table[~table["term"].isin([INTERCEPT, *RANGE_TERMS])].drop(
-            columns=["p", "supported"]
+            columns=["p", "supported", "decoys"]
         )
 
 
