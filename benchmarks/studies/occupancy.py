@@ -6,6 +6,7 @@ typical used site has 0.025 visits a day, over eight weeks. Stations lie on a 1 
 
 import sys
 import warnings
+from functools import partial
 from math import ceil, sqrt
 
 import numpy as np
@@ -17,7 +18,7 @@ import spatialinteract as si
 from spatialinteract.core.parallel import parallel_map, spawn_seeds
 from spatialinteract.occupancy import simulate_occupancy
 
-RATE, SPECIES, SIZES, SURVEYS = 0.025, ("a", "b"), (30, 60, 200), 300
+RATE, SPECIES, SIZES, SURVEYS = 0.025, ("a", "b"), (60, 200), 200
 FIELD_SD, FIELD_RANGE_M, LOG_ODDS = 1.5, 3000, 1.5
 TRUTHS = {
     "own": "Lognormal rates (SD 1), each species' own",
@@ -25,10 +26,20 @@ TRUTHS = {
     "shared": "Lognormal rates (SD 1), shared",
     "gamma": "Gamma rates (shape 1), shared",
     "trails": "Half the cameras on trails, at 6 times the rate",
+    "few good": "A quarter of the cameras at 8 times the rate",
+    "many poor": "30% of the cameras at a tenth of the rate",
     "known trails": "The same, with trails as a detection covariate",
     "patchy": "Spatially correlated occupancy",
     "associated": "A true association (log odds ratio 1.5)",
 }
+COMPARED = (
+    "shared",
+    "gamma",
+    "trails",
+    "few good",
+    "many poor",
+    "associated",
+)  # with the lognormal alone
 
 
 def true_occupancy(truth: str, habitat: np.ndarray) -> np.ndarray:
@@ -52,10 +63,16 @@ def simulate(truth: str, count: int, seed: np.random.SeedSequence) -> si.Survey:
     if truth == "patchy":
         root = np.linalg.cholesky(np.exp(-cdist(xy, xy) / FIELD_RANGE_M))
         log_odds += FIELD_SD * random.normal(size=(2, count)) @ root.T
-    quality = random.gamma(1, size=count) if truth == "gamma" else 1
+    rank = random.permutation(count) / count
+    quality = {
+        "gamma": random.gamma(1, size=count),
+        "few good": 8 ** ((rank < 0.25) - 0.5),
+        "many poor": np.where(rank < 0.3, 0.2, 2),
+        **dict.fromkeys(("trails", "known trails"), 6 ** (trail - 0.5)),
+    }.get(truth, 1)
     return simulate_occupancy(
         dict(zip(SPECIES, expit(log_odds), strict=True)),
-        rates=dict.fromkeys(SPECIES, RATE * (6 ** (trail - 0.5) if "trails" in truth else quality)),
+        rates=dict.fromkeys(SPECIES, RATE * quality),
         associations={SPECIES: LOG_ODDS} if truth == "associated" else None,
         own=float(truth in ("own", "published")),
         shared=float(truth == "shared"),
@@ -68,13 +85,15 @@ def replicate(task: tuple[str, int, np.random.SeedSequence]) -> dict[str, float]
     """Fit one survey, and score the first species and the pair."""
     truth, survey = task[0], simulate(*task)
     options = {"variation": False, "penalty": 0} if truth == "published" else {}
+    fitted = partial(si.fit_occupancy, survey, "habitat", detection=["trail"] * ("known" in truth))
+    compared = truth in COMPARED and task[1] == SIZES[-1]
     try:
-        fit = si.fit_occupancy(
-            survey, "habitat", detection=["trail"] * ("known" in truth), **options
-        )
+        fit = fitted(**options)
+        plain = fitted(**options, shapes="lognormal") if compared else fit
     except si.AnalysisError:
         return {"fitted": False}
     scores = {"supported": fit.pairs["supported"].mean()}
+    scores["plain supported"] = plain.pairs["supported"].mean()
     scores["warned"] = any("Near stations" in text for text in fit.warnings)
     mean = fit.species.iloc[0]
     if mean["species"] != SPECIES[0] or mean["boundary"]:
@@ -83,7 +102,10 @@ def replicate(task: tuple[str, int, np.random.SeedSequence]) -> dict[str, float]
     at, real = fit.predict(pd.DataFrame({"habitat": habitat}))[:2], true_occupancy(truth, habitat)
     middle, good = (at["low"].to_numpy() <= real) & (real <= at["high"].to_numpy())
     overall = true_occupancy(truth, survey.stations["habitat"].to_numpy()).mean()
+    low, high = plain.species.iloc[0][["low", "high"]]
     return scores | {
+        "plain mean": low <= overall <= high,
+        "widening": (mean["high"] - mean["low"]) / (high - low),
         "fitted": True,
         "middle": middle,
         "good": good,
@@ -106,6 +128,7 @@ def main(chosen: list[str]) -> None:
     print(f"At {' / '.join(map(str, SIZES))} stations, in percent of {SURVEYS} surveys each:\n")
     print(f"| Truth | {' | '.join(headings.values())} |\n{'|---' * (len(headings) + 1)}|")
     seeds = dict(zip(TRUTHS, spawn_seeds(0, len(TRUTHS)), strict=True))
+    largest = {}
     for truth in chosen or TRUTHS:
         means = []
         for count, own in zip(SIZES, spawn_seeds(seeds[truth], len(SIZES)), strict=True):
@@ -113,6 +136,15 @@ def main(chosen: list[str]) -> None:
             means.append(pd.DataFrame(parallel_map(replicate, tasks)).astype(float).mean())
         cells = [" / ".join(f"{100 * each[name]:z.0f}" for each in means) for name in headings]
         print(f"| {TRUTHS[truth]} | {' | '.join(cells)} |", flush=True)
+        if truth in COMPARED:
+            largest[TRUTHS[truth]] = means[-1]
+    print(f"\nAt {SIZES[-1]} stations, the lognormal alone / all three shapes:\n")
+    print("| Truth | Cover, mean | Pair supported | Ratio of widths |\n|---|---|---|---|")
+    for name, each in largest.items():
+        cells = [
+            f"{100 * each[f'plain {c}']:.0f} / {100 * each[c]:.0f}" for c in ("mean", "supported")
+        ]
+        print(f"| {name} | {' | '.join(cells)} | {each['widening']:.1f} |")
 
 
 if __name__ == "__main__":

@@ -165,6 +165,15 @@ def on_models(community: Community, species: pd.DataFrame) -> Iterator[str]:
             f"{joined(dict.fromkeys(f'{name.part} {name.term}' for name in terms), most=5)}, so "
             f"there are no limits or maps. Use fewer covariates or classes{penalise}."
         )
+    partial = [
+        m for m in community.every_model if m.is_sound and len(m.sound_rivals) < len(m.rivals)
+    ]
+    if partial:
+        yield (
+            f"{listing(model.name for model in partial)}: Under another shape of variation between "
+            "stations the records cannot fix the model. The limits leave that shape out, so they "
+            "may be too narrow. Raise `penalty=`, or use fewer covariates."
+        )
     if len(alike := species.loc[species["p_spatial"] < SIGNIFICANCE, "species"]):
         yield (
             f"{listing(alike)}: Near stations agree more than the model explains, so limits are "

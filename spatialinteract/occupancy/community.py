@@ -10,9 +10,11 @@ from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy.special import chdtrc
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import AnalysisError, InputError, listing
+from spatialinteract.core.inference import SIGNIFICANCE
 from spatialinteract.core.parallel import parallel_map
 from spatialinteract.core.sentences import group_notes
 from spatialinteract.covariates.station_design import StationDesign
@@ -20,7 +22,12 @@ from spatialinteract.occupancy.histories import Histories, why_unfit
 from spatialinteract.occupancy.models.counts import fit_counts
 from spatialinteract.occupancy.models.detection import Exposure
 from spatialinteract.occupancy.models.fitted import FittedSpecies
-from spatialinteract.occupancy.models.likelihood import HistoryData, fit_apart, fit_histories
+from spatialinteract.occupancy.models.likelihood import (
+    HistoryData,
+    fit_apart,
+    fit_histories,
+    fit_rival,
+)
 from spatialinteract.occupancy.models.quantities import Quantity, of_pair, of_species
 from spatialinteract.occupancy.options import MOST_TOGETHER, OccupancyOptions
 
@@ -31,7 +38,10 @@ MOST_PAIRS = 435  # those of 30 species
 
 
 class PairTest(NamedTuple):
-    """Two species of a model, and twice what their association adds to its objective."""
+    """Two species of a model, and twice what their association adds to its objective.
+
+    If the pair was tested under several shapes of variation, the statistic is the least of them.
+    """
 
     model: FittedSpecies
     members: tuple[int, int]
@@ -206,10 +216,31 @@ def _test_pairs(
     for (place, _), (objective, estimate) in zip(places, apart, strict=True):
         if objective > models[place].objective + 1e-4:  # the first climb found a lower peak
             models[place] = fit_histories(data[place], estimate)
-    return models, [
-        PairTest(models[place], pair, float(np.maximum(2 * (models[place].objective - lower), 0)))
+    tests = [
+        (data[place], PairTest(models[place], pair, _statistic(models[place], lower)))
         for (place, pair), (lower, _) in zip(places, apart, strict=True)
     ]
+    return models, parallel_map(
+        _under_rivals, tests, executor=executor, label="Trying other shapes"
+    )
+
+
+def _statistic(model: FittedSpecies, apart: float) -> float:
+    return float(np.maximum(2 * (model.objective - apart), 0))
+
+
+def _under_rivals(task: tuple[HistoryData, PairTest]) -> PairTest:
+    """Keep the weakest evidence of any shape. A pair that has failed needs no other test."""
+    data, test = task
+    if chdtrc(len(data.pair_columns), test.statistic) > SIGNIFICANCE:
+        return test
+    statistics = [test.statistic]
+    for rival in test.model.rivals:
+        lower, estimate = fit_apart(data, rival, test.members)
+        if lower > rival.objective + 1e-4:
+            rival = fit_rival(data, test.model, rival.shape, estimate)
+        statistics.append(_statistic(rival, lower))
+    return test._replace(statistic=min(statistics))
 
 
 def _fit_apart(task: tuple[HistoryData, FittedSpecies, tuple[int, int]]) -> tuple[float, Floats]:

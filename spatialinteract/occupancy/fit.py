@@ -38,7 +38,12 @@ from spatialinteract.covariates.stations import StationValues, SurveyLayers, rea
 from spatialinteract.occupancy import advice, maps, tables
 from spatialinteract.occupancy.community import Community, fit_community, read_pairs
 from spatialinteract.occupancy.histories import LEAST_STATIONS, Histories, independence_gap
-from spatialinteract.occupancy.options import DetectionLink, OccupancyModel, OccupancyOptions
+from spatialinteract.occupancy.options import (
+    DetectionLink,
+    OccupancyModel,
+    OccupancyOptions,
+    Shapes,
+)
 from spatialinteract.occupancy.result import OccupancyFit, mapped_quantities
 
 
@@ -58,6 +63,7 @@ def fit_occupancy(
     commonest: int = 5,
     pair_formula: str | None = None,
     variation: bool = OccupancyOptions.variation,
+    shapes: Shapes = OccupancyOptions.shapes,
     penalty: float = OccupancyOptions.penalty,
     link: DetectionLink = OccupancyOptions.link,
     grid: SurfaceLike | None = None,
@@ -111,6 +117,10 @@ def fit_occupancy(
         Let detection vary between good and poor stations. Without it, such variation makes
         occupancy too low and its limits too narrow. Only the single and multi models have it,
         and only under the rate link.
+    shapes
+        ``"all"``: limits and tests must hold whether that variation is lognormal, gamma or of two
+        classes, which the records can seldom tell apart. ``"lognormal"``: they assume that shape,
+        and are too narrow under the others. The estimates are the lognormal's either way.
     penalty
         The ridge penalty on standardised coefficients: 0.25 is a normal prior with SD 2, and 0
         is plain maximum likelihood. The rate model has none.
@@ -143,7 +153,9 @@ def fit_occupancy(
     """
     if not isinstance(survey, Survey):
         raise InputError("Occupancy needs a camera survey. Read one with read_cameras.")
-    options = OccupancyOptions(model=model, link=link, variation=variation, penalty=penalty)
+    options = OccupancyOptions(
+        model=model, link=link, variation=variation, shapes=shapes, penalty=penalty
+    )
     check_count("commonest", commonest, least=0, most=30)
     chosen = _chosen_species(survey, species)
     named = read_pairs(pairs, chosen)

@@ -30,12 +30,13 @@ from spatialinteract.occupancy.models.detection import Exposure
 from spatialinteract.occupancy.models.fitted import Presence
 from spatialinteract.occupancy.models.likelihood import HistoryData, fit_histories
 from spatialinteract.occupancy.models.quantities import Quantity
-from spatialinteract.occupancy.options import MOST_TOGETHER, OccupancyOptions
+from spatialinteract.occupancy.options import MOST_TOGETHER, OccupancyOptions, Shapes
 
 _SPACING_M = 1000.0
 _MOST_RECORDS = 20_000_000
 _MOST_DAYS, _MOST_SPREAD, _MOST_RATE = 36_500, 5, 1000
 _MOST_DESIGNS, _MOST_OCCASIONS = 100, 1000
+_MOST_SIMULATED, _MOST_FITS = 500_000_000, 100_000  # camera occasions and surveys, in all
 
 
 def simulate_occupancy(
@@ -216,6 +217,7 @@ def plan_occupancy(
     cameras: int | Sequence[int] = (30, 60, 120),
     days: float | Sequence[float] = (28, 56),
     occasion: Duration = DEFAULT_OCCASION,
+    shapes: Shapes = OccupancyOptions.shapes,
     simulations: int = 200,
     seed: Seed = 0,
     executor: Executor | None = None,
@@ -234,7 +236,7 @@ def plan_occupancy(
         Numbers of stations to try.
     days
         Lengths of survey to try, with each number of stations.
-    occasion
+    occasion, shapes
         As in `fit_occupancy`.
     simulations
         Surveys of each design.
@@ -248,9 +250,9 @@ def plan_occupancy(
 
     Examples
     --------
-    >>> plan = plan_occupancy(cameras=[30, 200], days=56, simulations=20)
+    >>> plan = plan_occupancy(cameras=[30, 200], days=56, rate=0.05, simulations=20)
     >>> few, many = plan.table["width"]
-    >>> many < 0.4 < few
+    >>> many < 0.3 < few
     True
     """
     for name, value, most in (("occupancy", occupancy, 1), ("rate", rate, _MOST_RATE)):
@@ -270,12 +272,31 @@ def plan_occupancy(
                 f"{run:g} days must hold over 1 and at most {_MOST_OCCASIONS:,} occasions. Change "
                 "`days=` or `occasion=`."
             )
-    task = partial(_try_design, occupancy, rate, spread, length, simulations)
+    _check_work(designs, length, simulations)
+    options = OccupancyOptions(shapes=shapes)
+    task = partial(_try_design, occupancy, rate, spread, length, simulations, options)
     tasks = zip(designs, spawn_seeds(seed, len(designs)), strict=True)
     rows = parallel_map(task, tasks, executor=executor, label="Simulating surveys")
-    settings = {"occupancy": occupancy, "rate": rate, "spread": spread, "simulations": simulations}
-    settings |= {"occasion_s": length * DAY, "seed": plain_seed(seed)}  # type: ignore[dict-item]
+    settings: dict[str, Any] = {"occupancy": occupancy, "rate": rate, "spread": spread}
+    settings |= {"simulations": simulations, "occasion_s": length * DAY, "shapes": shapes}
+    settings["seed"] = plain_seed(seed)
     return OccupancyPlan(_table=pd.DataFrame(rows), settings=settings)
+
+
+def _check_work(designs: list[tuple[int, float]], length: float, simulations: int) -> None:
+    """Refuse counts that are each allowed, but would together take hours."""
+    each = sum(count * ceil(run / length) for count, run in designs)
+    if each * simulations > _MOST_SIMULATED:
+        raise InputError(
+            f"{simulations:,} simulations of {each:,} camera occasions make "
+            f"{each * simulations:,}, past the limit of {_MOST_SIMULATED:,}. Give fewer "
+            "`simulations=`, `cameras=` or `days=`, or a longer `occasion=`."
+        )
+    if (fits := len(designs) * simulations) > _MOST_FITS:
+        raise InputError(
+            f"{simulations:,} simulations of {len(designs)} designs make {fits:,} surveys, past "
+            f"the limit of {_MOST_FITS:,}. Give fewer `simulations=`, `cameras=` or `days=`."
+        )
 
 
 def _try_design(
@@ -284,6 +305,7 @@ def _try_design(
     spread: float,
     length: float,
     simulations: int,
+    options: OccupancyOptions,
     task: tuple[tuple[int, float], Seed],
 ) -> dict[str, float]:
     (cameras, days), seed = task
@@ -296,9 +318,10 @@ def _try_design(
         rates = (random.random(cameras) < occupancy) * rate * random.lognormal(0, spread, cameras)
         seen = random.standard_exponential(effort.shape) < rates[:, None] * effort
         if why_unfit(seen, effort) is None:
-            data = HistoryData(species=("",), seen=seen[None], options=OccupancyOptions(), **fixed)
+            data = HistoryData(species=("",), seen=seen[None], options=options, **fixed)
             if (model := fit_histories(data)).is_sound:
-                found.append(np.ravel(Quantity("use", model, (0,)).at(ones[:, :1])))
+                use = Quantity("use", model, (0,))
+                found.append(use.over_stations(ones, int(seen.any(axis=1).sum())))
     estimate, _, low, high, _ = np.transpose(found or [np.full(5, np.nan)])
     return {
         "cameras": cameras,

@@ -37,7 +37,9 @@ def species_table(community: Community) -> pd.DataFrame:
     """Give each species' records, its mean over the stations, and the test of its residuals."""
     histories, species = community.histories, community.species
     occasions = np.array([histories.occasions_seen(quantity.name) for quantity in species])
-    mean, se, low, high, _ = np.transpose([_over_stations(community, each) for each in species])
+    design, seen = community.habitat.at_stations, (occasions > 0).sum(axis=1)
+    means = [each.over_stations(design, n) for each, n in zip(species, seen, strict=True)]
+    mean, se, low, high, _ = np.transpose(means)
     residuals = np.hstack([model.residuals for model in community.models])
     moran, p = agreement(residuals, histories.xy)
     records = histories.records[[histories.species.index(each.name) for each in species]]
@@ -51,7 +53,7 @@ def species_table(community: Community) -> pd.DataFrame:
             "high": high,
             **(observed if community.options.model == "rate" else {}),
             "naive_occupancy": (occasions > 0).mean(axis=1),
-            "stations_seen": (occasions > 0).sum(axis=1),
+            "stations_seen": seen,
             "repeats": (occasions > 1).sum(axis=1),
             "moran_i": moran,
             "p_spatial": holm(p),
@@ -66,23 +68,34 @@ def coefficient_table(community: Community, models: Sequence[FittedSpecies]) -> 
     for model in models:
         # Variation belongs to a model, so it needs a name only where there are several.
         owner = model.name if len(models) > 1 else ""
-        for name, estimate, variance in zip(
-            model.names, model.estimate, np.diag(model.covariance), strict=True
-        ):
+        for name, tested in zip(model.names, _tested(community, model).T, strict=True):
             named = name._replace(species=name.species or owner)
-            rows.append((*named, estimate, np.sqrt(variance), *_scale_of(community, name)))
-    table = pd.DataFrame(
-        rows, columns=[*Coefficient._fields, "estimate", "se", "centre", "sd", "scale"]
+            rows.append((*named, *tested[:2], *_scale_of(community, name), *tested[2:]))
+    columns = [*Coefficient._fields, "estimate", "se", "centre", "sd", "scale", "low", "high", "p"]
+    table = pd.DataFrame(rows, columns=columns)
+    spread = table["part"].isin(["variation", "dispersion"])
+    table.loc[spread, ["low", "high"]] = np.nan
+    p = table["p"].mask(spread | (table["term"] == INTERCEPT))
+    tests = verdict_columns(p, table["part"].isin(HABITAT_PARTS))
+    return table.drop(columns="scale").assign(**tests, scale=table["scale"])
+
+
+def _tested(community: Community, model: FittedSpecies) -> Floats:
+    """Give rows of estimates, errors, the outermost limits of any shape, and the largest p."""
+    count, habitat = len(model.names), community.habitat
+    freedom = habitat.count - len(habitat.names) if model.model == "rate" else np.inf
+    own, *rivals = (
+        t_columns(each.estimate[:count], np.sqrt(np.diag(each.covariance))[:count], freedom)
+        for each in (model, *model.sound_rivals)
     )
-    estimate, se = table["estimate"].to_numpy(), table["se"].to_numpy()
-    spread = table["part"].isin(["variation", "dispersion"]).to_numpy()
-    slope = ~spread & (table["term"] != INTERCEPT).to_numpy()
-    reach = np.where(spread, np.nan, models[0].critical * se)
-    freedom = community.habitat.count - len(community.habitat.names)
-    p = t_columns(estimate, se, freedom if community.options.model == "rate" else np.inf)["p"]
-    tests = verdict_columns(np.where(slope, p, np.nan), table["part"].isin(HABITAT_PARTS))
-    limits = {"low": estimate - reach, "high": estimate + reach}
-    return table.drop(columns="scale").assign(**limits, **tests, scale=table["scale"])
+    # The usual rate is a median under one shape, and a mean or a midpoint under the others.
+    alike = [(name.part, name.term) != ("detection", INTERCEPT) for name in model.names]
+    for rival in rivals:
+        p = np.where(rival["estimate"] * own["estimate"] > 0, rival["p"], 1)
+        own["p"] = np.maximum(own["p"], p)
+        np.minimum(own["low"], rival["low"], out=own["low"], where=alike)
+        np.maximum(own["high"], rival["high"], out=own["high"], where=alike)
+    return np.array([own[name] for name in ("estimate", "se", "low", "high", "p")])
 
 
 def _scale_of(community: Community, name: Coefficient) -> tuple[float, float, str | None]:
@@ -142,18 +155,23 @@ def _direction(community: Community, test: PairTest) -> str:
     return "together" if log_odds.min() > 0 else "apart" if log_odds.max() < 0 else "varies"
 
 
-def _pair_row(community: Community, test: PairTest) -> tuple:
+def _mean_association(community: Community, test: PairTest) -> Estimates:
     estimate, covariance, design = _association(community, test)
     average = design.mean(axis=1)
     log_odds, se = estimate @ average, np.sqrt(average @ covariance @ average)
     reach = test.model.critical * se
+    rivals = [_mean_association(community, test._replace(model=m)) for m in test.model.sound_rivals]
+    return Estimates(log_odds, se, log_odds - reach, log_odds + reach, se).enclosing(rivals)
+
+
+def _pair_row(community: Community, test: PairTest) -> tuple:
     first, second = (community.histories.occasions_seen(name) > 0 for name in test.species)
     joint, independent, ratio = (
         _over_stations(community, quantity) for quantity in of_pair(test.model, test.members)[:3]
     )
     return (
-        *(*test.species, log_odds, se, log_odds - reach, log_odds + reach),
-        *(test.statistic, len(estimate), int((first & second).sum())),
+        *(*test.species, *_mean_association(community, test)[:4]),
+        *(test.statistic, len(community.pair_columns), int((first & second).sum())),
         *(joint.estimate, joint.low, joint.high, independent.estimate),
         *(ratio.estimate, ratio.low, ratio.high),
     )

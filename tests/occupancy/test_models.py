@@ -27,6 +27,10 @@ SETS = list(product((0, 1), repeat=2))
 KINDS = {
     "one species": (1, {}),
     "three species": (3, {"model": "multi"}),
+    "gamma": (1, {"shape": "gamma"}),
+    "gamma, two species": (2, {"shape": "gamma"}),
+    "two classes": (1, {"shape": "two classes"}),
+    "two classes, three species": (3, {"model": "multi", "shape": "two classes"}),
     "no variation": (2, {"model": "multi", "variation": False}),
     "logit": (2, {"model": "multi", "link": "logit"}),
     "abundance": (1, {"model": "royle-nichols"}),
@@ -34,7 +38,7 @@ KINDS = {
 }
 
 
-def sightings(seen, days, columns=None, **options):
+def sightings(seen, days, columns=None, shape="lognormal", **options):
     options, names = OccupancyOptions(**options), ["(Intercept)", "a"][: 1 + (columns is not None)]
     design = np.vstack([np.ones(len(days)), *([] if columns is None else [columns])])
     return HistoryData(
@@ -46,6 +50,7 @@ def sightings(seen, days, columns=None, **options):
         options=options,
         pairs=((0, 1), (1, 2))[: len(seen) - 1],
         pair_columns=tuple(range(len(names))),
+        shape=shape,
     )
 
 

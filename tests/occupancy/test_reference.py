@@ -52,7 +52,8 @@ def survey_of(shared, study):
 
 @cache
 def fitted(shared, study, model):
-    return si.fit_occupancy(survey_of(shared, study), **MODELS[study][model])
+    survey = survey_of(shared, study)
+    return si.fit_occupancy(survey, shapes="lognormal", **MODELS[study][model])
 
 
 def reference(shared, study, table):
@@ -114,7 +115,11 @@ def test_pair_tests(shared, study, model, statistic):
 
 def test_a_pair_of_the_single_model_is_the_multi_model_of_those_two(shared):
     fit = si.fit_occupancy(
-        survey_of(shared, "algar"), "ndvi", detection="online", pairs="deer:bear"
+        survey_of(shared, "algar"),
+        "ndvi",
+        detection="online",
+        pairs="deer:bear",
+        shapes="lognormal",
     )
     pd.testing.assert_frame_equal(fit.pairs, fitted(shared, "algar", "pair_default").pairs)
 

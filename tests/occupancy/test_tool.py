@@ -81,3 +81,19 @@ def test_a_cluster_gives_the_same_answers(unmarked, landscape, data):
     with distributed.LocalCluster(**options) as cluster, distributed.Client(cluster) as client:
         for theirs, ours in zip(answers(client), answers(None), strict=True):
             pd.testing.assert_frame_equal(theirs, ours, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("counts", "said"),
+    [
+        (["--cameras", 10_000, "--days", 7000], "10,000,000 camera occasions"),
+        ([word for days in range(20, 24) for word in ("--days", days)], "120,000 surveys"),
+    ],
+)
+def test_a_plan_whose_counts_are_too_large_together_is_refused(command, tmp_path, counts, said):
+    out = tmp_path / "plan"
+    code, error = command("occupancy-plan", "-o", out, *counts, "--simulations", 10_000)
+    assert code == 1
+    assert said in error
+    assert "--simulations" in error
+    assert not out.exists()

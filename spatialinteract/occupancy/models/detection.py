@@ -7,7 +7,6 @@ day times days run; under the logit link it is -log(1 - p).
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,22 +14,13 @@ from scipy.sparse import coo_array
 from scipy.special import expit
 
 from spatialinteract.core.arrays import Bools, Floats, Ints
+from spatialinteract.occupancy.models.shapes import normal_nodes
 from spatialinteract.occupancy.options import DetectionLink
 
-NODES = 51
-_REACH = 5  # standard deviations
 _FAR = 40  # a log hazard beyond this changes no probability
 _WHOLE = 1 - 1e-4  # an occasion that lacks a minute of a week is not partial
 _AT_ONCE = 50_000  # values that stay in the processor's cache
 _FEW_KINDS = 32  # below this a dense product is quicker than a sparse one
-
-
-@cache
-def normal_nodes(count: int) -> tuple[Floats, Floats]:
-    """Give evenly spaced values of a standard normal, and weights that sum to 1."""
-    nodes = np.linspace(-_REACH, _REACH, count)
-    density = np.exp(-(nodes**2) / 2)
-    return nodes, density / density.sum()
 
 
 class StationEvidence(NamedTuple):
@@ -138,13 +128,20 @@ class Tally:
         second += first[..., None] * first[..., None, :]
         return self._by_station(self.counts @ value, first, second)
 
-    def varying(self, coefficients: Floats, spreads: Floats, count: int) -> StationEvidence:
-        """Average over the species' own variation, at each node of any shared one.
+    def shifted(self, coefficients: Floats, spread: float, nodes: Floats) -> StationEvidence:
+        """Weigh the histories at each node of a variation that is the only one."""
+        log, first, second = self.even(coefficients, np.exp(np.clip(spread * nodes, -_FAR, _FAR)))
+        factor = nodes[:, None] ** np.arange(2)[:, None, None]
+        return StationEvidence(log, first * factor, second * factor * factor[:, None])
+
+    def varying(
+        self, coefficients: Floats, spreads: Floats, count: int, shared: Floats
+    ) -> StationEvidence:
+        """Average over the species' own variation, at each `shared` node.
 
         `spreads` holds the shared standard deviation, if there is one, and then the own.
         """
         nodes, weights = normal_nodes(count)
-        shared = nodes if len(spreads) == 2 else np.zeros(1)
         factors = np.exp(np.clip(spreads[0] * shared[:, None] + spreads[-1] * nodes, -_FAR, _FAR))
         hazard = np.exp(self._predictor(coefficients))
         powers = weights[:, None] * nodes[:, None] ** np.arange(3)

@@ -10,6 +10,7 @@ import numpy as np
 
 from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.inference import Z95
+from spatialinteract.occupancy.models.shapes import Shape
 from spatialinteract.occupancy.options import OccupancyModel
 
 
@@ -76,6 +77,8 @@ class FittedSpecies:
         was seen less what was expected, in standard deviations.
     critical
         Standard errors each side of a 95% interval.
+    rivals
+        The same model under other shapes of variation. They widen its limits and do no more.
     """
 
     model: OccupancyModel
@@ -91,6 +94,8 @@ class FittedSpecies:
     posterior: Floats
     residuals: Floats
     critical: float = Z95
+    shape: Shape = "lognormal"
+    rivals: tuple[FittedSpecies, ...] = ()
 
     @property
     def name(self) -> str:
@@ -101,3 +106,8 @@ class FittedSpecies:
     def is_sound(self) -> bool:
         """Whether the data fix every coefficient."""
         return not self.loose.any()
+
+    @property
+    def sound_rivals(self) -> list[FittedSpecies]:
+        """The rivals that have limits."""
+        return [rival for rival in self.rivals if rival.is_sound]

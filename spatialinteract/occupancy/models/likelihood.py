@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import pdtrc
@@ -11,11 +11,9 @@ from scipy.special import pdtrc
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.core.newton import Height, climb
 from spatialinteract.occupancy.models.detection import (
-    NODES,
     Exposure,
     StationEvidence,
     Tally,
-    normal_nodes,
 )
 from spatialinteract.occupancy.models.fitted import (
     Coefficient,
@@ -29,6 +27,17 @@ from spatialinteract.occupancy.models.mixtures import (
     poisson_log_chances,
 )
 from spatialinteract.occupancy.models.optimum import EXACT, ROUGH, judge
+from spatialinteract.occupancy.models.shapes import (
+    CLASS_PRIORS,
+    NODES,
+    RIVAL_SHAPES,
+    Nodes,
+    Shape,
+    class_nodes,
+    gamma_nodes,
+    node_gap,
+    normal_nodes,
+)
 from spatialinteract.occupancy.options import OccupancyOptions
 
 _FIRST_SPREAD = 0.5
@@ -50,6 +59,7 @@ class HistoryData:
     options: OccupancyOptions
     pairs: tuple[tuple[int, int], ...] = ()
     pair_columns: tuple[int, ...] = (0,)
+    shape: Shape = "lognormal"  # of the shared variation, or of a lone species' own
 
 
 class Hazards(NamedTuple):
@@ -86,9 +96,17 @@ class HistoryLikelihood:
         self.names = _names(data, self.presence)
         parts = np.array([name.part for name in self.names])
         self.detection = np.flatnonzero(parts == "detection").reshape(len(data.species), -1)
-        self.spreads = np.flatnonzero(parts == "variation")
+        variation = np.flatnonzero(parts == "variation")
+        self.spreads = variation[: min(len(data.species), 2)]
+        # The coefficients on which the nodes' weights depend.
+        self.shaping = {"gamma": variation[:1], "two classes": variation[-1:]}.get(
+            data.shape, variation[:0]
+        )
         self.penalised = parts != "variation"
         self.penalised[self.detection[:, 0]] = data.exposure.link == "logit"
+        self.ridge = data.options.penalty * self.penalised.astype(float)
+        if data.shape == "two classes":
+            self.ridge[variation[[0, -1]]] = CLASS_PRIORS
         self._lay_out()
 
     def _lay_out(self) -> None:
@@ -102,6 +120,10 @@ class HistoryLikelihood:
             columns += [*exposure.design.T, *[exposure.design[:, 0]] * len(constants)]
             owners += [first] * width + [*range(first + 1, first + 1 + len(constants))]
             coefficients += [*own[:width], *constants]
+        for coefficient in self.shaping:
+            columns.append(exposure.design[:, 0])
+            owners.append(owners[-1] + 1)
+            coefficients.append(coefficient)
         self._columns, self._owners = np.array(columns), np.array(owners)
         self._ties = np.eye(len(self.names))[coefficients]
 
@@ -124,7 +146,7 @@ class HistoryLikelihood:
                 for owner in range(owners[-1] + 1)
             ]
         )
-        ridge = self.data.options.penalty * self.penalised
+        ridge = self.ridge
         return Height(
             float(mixed.log.sum() - ridge @ point**2 / 2),
             gradient @ self._ties - ridge * point,
@@ -134,18 +156,31 @@ class HistoryLikelihood:
 
     def _mixed(self, point: Floats) -> Mixed:
         natural = self.presence.natural(point, self.data.design)
+        nodes = self._shared_nodes(point)
         evidence = [
-            self._evidence(tally, point[own], point[self.spreads])
+            self._evidence(tally, point[own], point[self.spreads], nodes.values)
             for tally, own in zip(self.tallies, self.detection, strict=True)
         ]
         if self.counts_animals:
             return mix_numbers(natural[0], self.ever[0], evidence[0])
-        weights = normal_nodes(self.nodes)[1] if len(self.spreads) == 2 else np.ones(1)
-        return mix_states(natural, self.presence.features, self.ever, evidence, weights)
+        return mix_states(natural, self.presence.features, self.ever, evidence, nodes)
 
-    def _evidence(self, tally: Tally, coefficients: Floats, spreads: Floats) -> StationEvidence:
+    def _shared_nodes(self, point: Floats) -> Nodes:
+        if self.data.shape == "gamma":
+            return gamma_nodes(point[self.shaping[0]], self.nodes)
+        if self.data.shape == "two classes":
+            return class_nodes(point[self.shaping[0]])
+        if len(self.spreads) == 2:
+            return Nodes.fixed(*normal_nodes(self.nodes))
+        return Nodes.fixed(np.zeros(1), np.ones(1))
+
+    def _evidence(
+        self, tally: Tally, coefficients: Floats, spreads: Floats, shared: Floats
+    ) -> StationEvidence:
+        if len(spreads) == 1 and self.data.shape != "lognormal":
+            return tally.shifted(coefficients, spreads[0], shared)
         if len(spreads):
-            return tally.varying(coefficients, spreads, self.nodes)
+            return tally.varying(coefficients, spreads, self.nodes, shared)
         most = self.most_animals if self.counts_animals else 1
         return tally.even(coefficients, np.arange(1.0, most + 1))
 
@@ -165,7 +200,7 @@ class HistoryLikelihood:
             return True
         # A station with k detections fixes its log rate to about 1 / sqrt(k). Nodes much further
         # apart than that would miss the peak.
-        spacing = np.abs(point[self.spreads]).max(initial=0) * 10 / (self.nodes - 1)
+        spacing = np.abs(point[self.spreads]).max(initial=0) * node_gap(self.data.shape, self.nodes)
         if self.nodes == _MOST_NODES or spacing**2 * self.data.seen.sum(axis=(0, 2)).max() < 2:
             return False
         coarse, self.nodes = self.nodes, 2 * self.nodes - 1
@@ -182,7 +217,7 @@ class HistoryLikelihood:
         return bool(pdtrc(self.most_animals, greatest) > _ANIMALS_LEFT_OUT)
 
     def hazards(self, point: Floats, species: int = 0) -> Hazards:
-        """Give one species' part of the model, whatever the others do."""
+        """Give one species' part of the lognormal model, whatever the others do."""
         base = self.data.exposure.hazards(point[self.detection[species]])
         if self.counts_animals:
             mean = np.exp(np.minimum(self.presence.natural(point, self.data.design)[0], 20))
@@ -197,30 +232,56 @@ class HistoryLikelihood:
 
 
 def fit_histories(data: HistoryData, start: Floats | None = None) -> FittedSpecies:
-    """Fit the model, and judge whether the data fix it."""
+    """Fit the model, with any rival shapes of variation, and judge whether the data fix it."""
     likelihood = HistoryLikelihood(data)
     point, height = likelihood.maximum(start)
-    spreads = np.isin(np.arange(len(point)), likelihood.spreads)
-    covariance, loose = judge(point, height, ~spreads)
-    if likelihood.is_cut_short(point):
-        covariance, loose[0] = covariance * np.nan, True
-    signs = np.where(spreads & (point < 0), -1, 1)
     expected = [likelihood.hazards(point, s).chance_seen() for s in range(len(data.species))]
     chance = np.clip(np.transpose(expected), 0.01, 0.99)  # lest one surprise outweigh the rest
-    return FittedSpecies(
+    fitted = FittedSpecies(
         model=data.options.model,
         species=data.species,
         presence=likelihood.presence,
-        names=likelihood.names,
-        estimate=point * signs,
-        covariance=covariance * np.outer(signs, signs),
-        penalised=likelihood.penalised & (data.options.penalty > 0),
-        loose=loose,
-        loglik=float(height.found.log.sum()),
-        objective=height.value,
-        posterior=height.found.posterior.T,
         residuals=(likelihood.ever.T - chance) / np.sqrt(chance * (1 - chance)),
+        **_at_peak(likelihood, point, height),
     )
+    if not data.options.has_envelope:
+        return fitted
+    return replace(fitted, rivals=tuple(fit_rival(data, fitted, each) for each in RIVAL_SHAPES))
+
+
+def fit_rival(
+    data: HistoryData, fitted: FittedSpecies, shape: Shape, start: Floats | None = None
+) -> FittedSpecies:
+    """Refit with another shape of variation, by default from where the lognormal fit ended."""
+    likelihood = HistoryLikelihood(replace(data, shape=shape))
+    if start is None:
+        start = likelihood.start()
+        if fitted.is_sound:
+            start[: len(fitted.estimate)] = fitted.estimate
+            start[likelihood.spreads] = np.maximum(start[likelihood.spreads], _FIRST_SPREAD)
+    peak = _at_peak(likelihood, *likelihood.maximum(start))
+    return replace(fitted, shape=shape, rivals=(), **peak)
+
+
+def _at_peak(likelihood: HistoryLikelihood, point: Floats, height: Height) -> dict[str, Any]:
+    """Give the members of a fitted model that differ between shapes."""
+    variation = np.array([name.part == "variation" for name in likelihood.names])
+    covariance, loose = judge(point, height, ~variation)
+    if likelihood.is_cut_short(point):
+        covariance, loose[0] = covariance * np.nan, True
+    signs = np.where(variation & (point < 0), -1, 1)
+    if likelihood.data.shape == "two classes":  # a spread below zero swaps the classes
+        signs[-1] = signs[likelihood.spreads[0]]
+    return {
+        "names": likelihood.names,
+        "estimate": point * signs,
+        "covariance": covariance * np.outer(signs, signs),
+        "penalised": likelihood.penalised & (likelihood.data.options.penalty > 0),
+        "loose": loose,
+        "loglik": float(height.found.log.sum()),
+        "objective": height.value,
+        "posterior": height.found.posterior.T,
+    }
 
 
 def fit_apart(
@@ -230,10 +291,14 @@ def fit_apart(
     feature = len(data.species) + data.pairs.index(pair)
     kept = np.ones(len(fitted.estimate), dtype=bool)
     kept[np.flatnonzero(fitted.presence.feature == feature)] = False
-    likelihood = HistoryLikelihood(replace(data, pairs=tuple(p for p in data.pairs if p != pair)))
+    others = tuple(each for each in data.pairs if each != pair)
+    likelihood = HistoryLikelihood(replace(data, pairs=others, shape=fitted.shape))
     # Variation can give several peaks, and a fit on a boundary is no guide to any.
     afresh = data.options.varies or not fitted.is_sound
     point, height = likelihood.maximum(None if afresh else fitted.estimate[kept], rough=not afresh)
+    if fitted.shape == "two classes" and fitted.is_sound:  # either class may be the rare one
+        tried = (point, height), likelihood.maximum(fitted.estimate[kept])
+        point, height = max(tried, key=lambda each: each[1].value)
     estimate = np.zeros(len(kept))
     estimate[kept] = point
     return height.value, estimate
@@ -250,4 +315,5 @@ def _names(data: HistoryData, presence: Presence) -> list[Coefficient]:
     terms = [*data.exposure.names, *["log_effort"] * data.exposure.fits_effort]
     names += [Coefficient("detection", name, term) for name in data.species for term in terms]
     spreads = ["shared", "own"] if len(data.species) > 1 else ["own"]
+    spreads += ["good stations"] * (data.shape == "two classes")
     return names + [Coefficient("variation", "", term) for term in spreads * data.options.varies]

@@ -2,8 +2,8 @@
 
 The curvature of a mixture's log is the posterior mean of its parts' curvatures plus the posterior
 covariance of their scores (Louis 1982). Here both are by each station's linear predictors: those
-of presence, and then each species' of detection. Stations are always the last axis, along which
-NumPy is quickest.
+of presence, each species' of detection, and then any of the nodes' weights. Stations are always the
+last axis, along which NumPy is quickest.
 """
 
 from collections.abc import Sequence
@@ -14,6 +14,7 @@ from scipy.special import gammaln
 
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.occupancy.models.detection import StationEvidence
+from spatialinteract.occupancy.models.shapes import Nodes
 
 _AT_ONCE = 500_000  # of stations x nodes x states
 
@@ -32,19 +33,19 @@ def mix_states(
     features: Floats,
     seen: Bools,
     evidence: Sequence[StationEvidence],
-    weights: Floats,
+    nodes: Nodes,
 ) -> Mixed:
     """Sum over the sets of species that may be present, and the nodes of shared variation.
 
     A set's log odds are its row of `features` times a station's column of `natural`. The first
     features say which species are in the set.
     """
-    step = max(1, _AT_ONCE // (len(features) * len(weights)))
+    step = max(1, _AT_ONCE // (len(features) * len(nodes.log)))
     parts = []
     for start in range(0, seen.shape[1], step):
         some = slice(start, start + step)
         own = [StationEvidence(*(part[..., some] for part in each)) for each in evidence]
-        parts.append(_mix_states(natural[:, some], features, seen[:, some], own, weights))
+        parts.append(_mix_states(natural[:, some], features, seen[:, some], own, nodes))
     if len(parts) == 1:
         return parts[0]
     return Mixed(*(np.concatenate(each, axis=-1) for each in zip(*parts, strict=True)))
@@ -55,13 +56,13 @@ def _mix_states(
     features: Floats,
     seen: Bools,
     evidence: Sequence[StationEvidence],
-    weights: Floats,
+    nodes: Nodes,
 ) -> Mixed:
     (species, stations), count = seen.shape, len(natural)
     present, odds = features[:, :species], features @ natural
     prior, scale = _normalised(odds)
     joint = np.tensordot(present, np.stack([each.log for each in evidence]), 1)
-    joint += odds[:, None] + np.log(weights)[:, None]
+    joint += odds[:, None] + nodes.log[:, None]
     np.copyto(joint, -np.inf, where=((1 - present) @ seen > 0)[:, None])  # seen, yet absent
     shares, log = _normalised(joint.reshape(-1, stations))
     posterior = shares.reshape(joint.shape)  # (sets, nodes, stations)
@@ -69,7 +70,8 @@ def _mix_states(
 
     size = len(evidence[0].first)
     places = [slice(count + s * size, count + (s + 1) * size) for s in range(species)]
-    mean = np.empty((places[-1].stop, stations))
+    last = slice(places[-1].stop, places[-1].stop + len(nodes.first))
+    mean = np.empty((last.stop, stations))
     second = np.empty((len(mean), *mean.shape))
     expected, mean[:count] = features.T @ prior, features.T @ by_set
     second[:count, :count] = np.tensordot(features.T[:, None] * features.T, by_set - prior, 1)
@@ -80,9 +82,15 @@ def _mix_states(
         mean[place] = crossed[:, s]
         second[place, :count], second[:count, place] = crossed, crossed.swapaxes(0, 1)
         second[place, place] = np.einsum("ui,pqui->pqi", with_it[s], own.second)
+        second[last, place] = np.einsum("pu,qui,ui->pqi", nodes.first, own.first, with_it[s])
         for t in range(s):
             crossed = np.einsum("pui,qui->pqi", own.first * with_it[t], evidence[t].first)
             second[place, places[t]], second[places[t], place] = crossed, crossed.swapaxes(0, 1)
+    if len(nodes.first):
+        by_node = posterior.sum(axis=0)
+        mean[last], second[last, last] = nodes.first @ by_node, nodes.second @ by_node
+        second[last, :count] = features.T @ (nodes.first @ posterior).swapaxes(0, 1)
+        second[: last.start, last] = second[last, : last.start].swapaxes(0, 1)
     for row, own_mean in zip(second, mean, strict=True):
         row -= own_mean * mean
     chances = np.where(seen, 1.0, mean[:species])

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import numpy as np
-from scipy.special import expit, log_expit, logit
+from scipy.special import betaincinv, expit, log_expit, logit
 
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.occupancy.models.fitted import FittedSpecies
@@ -19,6 +20,7 @@ MapPart: TypeAlias = Literal["estimate", "se", "low", "high"]
 Linked: TypeAlias = tuple[Floats, Floats]  # values on the link, and (features, places) gradients
 
 PARTS = get_args(MapPart)
+_OUTERMOST = {"low": np.minimum, "high": np.maximum}
 _FAR = 80  # on the link: keeps far extrapolations within single precision
 
 
@@ -30,6 +32,12 @@ class Estimates(NamedTuple):
     low: Floats
     high: Floats
     se_link: Floats
+
+    def enclosing(self, others: Sequence[Estimates]) -> Estimates:
+        """Widen the limits to hold those of other fits. Missing ones stay missing."""
+        low = reduce(np.minimum, (each.low for each in others), self.low)
+        high = reduce(np.maximum, (each.high for each in others), self.high)
+        return self._replace(low=low, high=high)
 
 
 @dataclass(frozen=True)
@@ -59,16 +67,25 @@ class Quantity:
         """Whether it lies between 0 and 1."""
         return self.kind not in ("abundance", "rate", "ratio")
 
+    @cached_property
+    def rivals(self) -> list[Quantity]:
+        """The same under the other shapes of variation."""
+        return [replace(self, model=rival) for rival in self.model.sound_rivals]
+
     def at(self, design: Floats) -> Estimates:
         """Predict at the places of a (columns, places) design."""
         value, gradient = self._linked(design)
         se_link = self._se_link(gradient)
-        return Estimates._make([*(self._part(part, value, se_link) for part in PARTS), se_link])
+        own = Estimates._make([*(self._part(part, value, se_link) for part in PARTS), se_link])
+        return own.enclosing([rival.at(design) for rival in self.rivals])
 
     def part_at(self, design: Floats, part: MapPart) -> Floats:
         """Give one part of `at`, for less work."""
         value, gradient = self._linked(design)
-        return self._part(part, value, 0.0 if part == "estimate" else self._se_link(gradient))
+        found = self._part(part, value, 0.0 if part == "estimate" else self._se_link(gradient))
+        for rival in self.rivals if part in _OUTERMOST else ():
+            found = _OUTERMOST[part](found, rival.part_at(design, part))
+        return found
 
     def _se_link(self, gradient: Floats) -> Floats:
         return np.sqrt(np.maximum(np.einsum("kp,kp->p", self._covariance @ gradient, gradient), 0))
@@ -81,15 +98,33 @@ class Quantity:
         return self._inverse(value + (1 if part == "high" else -1) * self.model.critical * se_link)
 
     def totals(self, design: Floats) -> Floats:
-        """Count places, and add up the value and its gradient, for `mean`."""
+        """Count places, and add up the value and its gradient, for `mean`: a row for each shape."""
+        return np.array([each._own_totals(design) for each in (self, *self.rivals)])
+
+    def _own_totals(self, design: Floats) -> Floats:
         if self.kind == "ratio":
             parts = (replace(self, kind="joint"), replace(self, kind="independent"))
-            return np.concatenate([part.totals(design) for part in parts])
+            return np.concatenate([part._own_totals(design) for part in parts])
         value, gradient = self._linked(design)
         return np.r_[len(value), self._inverse(value).sum(), gradient @ self._slope(value)]
 
     def mean(self, totals: Floats) -> Estimates:
         """Give the mean over the places that were added up; for a ratio, that of the means."""
+        own, *others = map(Quantity._own_mean, (self, *self.rivals), totals)
+        return own.enclosing(others)
+
+    def over_stations(self, design: Floats, seen: int) -> Estimates:
+        """Give a species' mean over the stations, of which `seen` recorded it.
+
+        Where blind cameras and empty sites fit alike, a rival's limits are wide on both sides. But
+        no shape can put use below the lower binomial limit of the share that saw the species.
+        """
+        totals = self.totals(design)
+        mean, floor = self.mean(totals), betaincinv(seen, design.shape[1] - seen + 1, 0.025)
+        low = np.minimum(self._own_mean(totals[0]).low, np.maximum(mean.low, floor))
+        return mean._replace(low=low)
+
+    def _own_mean(self, totals: Floats) -> Estimates:
         if self.kind == "ratio":
             above, below = totals.reshape(2, -1)[:, 1:]
             mean = above[0] / below[0]
