@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from spatialinteract.core.errors import counted, listing
@@ -16,6 +17,8 @@ from spatialinteract.core.sentences import (
     percent,
     rounded,
 )
+from spatialinteract.covariates.design import INTERCEPT
+from spatialinteract.covariates.station_chance import decoy_cautions
 from spatialinteract.occupancy.community import Community
 from spatialinteract.occupancy.tables import HABITAT_PARTS
 
@@ -177,8 +180,8 @@ def on_models(community: Community, species: pd.DataFrame) -> Iterator[str]:
     if len(alike := species.loc[species["p_spatial"] < SIGNIFICANCE, "species"]):
         yield (
             f"{listing(alike)}: Near stations agree more than the model explains, so limits are "
-            "too narrow, and effects and pairs may be found by chance. Add the covariate that "
-            "they share, or use stations further apart."
+            "too narrow, and pairs, or effects that met no decoys, may be found by chance. Add "
+            "the covariate that they share, or use stations further apart."
         )
     shaped = [
         (name.species, name.term)
@@ -195,6 +198,20 @@ def on_models(community: Community, species: pd.DataFrame) -> Iterator[str]:
             "in size, where the penalty shapes it. If a covariate is skewed, transform it in "
             "`formula=`, as with log1p()."
         )
+
+
+def on_decoys(community: Community) -> Iterator[str]:
+    """Name the slopes of habitat that decoys could not test, or only weakly."""
+    slopes = [
+        (name.term, met, dof)
+        for model in community.models
+        for name, (met, dof, _) in zip(
+            model.names, np.broadcast(model.decoys, model.dof, model.estimate), strict=True
+        )
+        if model.is_sound and name.part in HABITAT_PARTS and name.term != INTERCEPT
+    ]
+    if slopes:
+        yield from decoy_cautions(*zip(*slopes, strict=True))
 
 
 def on_survey(community: Community, species: pd.DataFrame) -> Iterator[str]:

@@ -22,20 +22,23 @@ from spatialinteract.core.errors import (
     check_choice,
     check_count,
 )
-from spatialinteract.core.geo.crs import describe_crs
+from spatialinteract.core.geo.crs import describe_crs, transform
 from spatialinteract.core.geo.layers import LayerLike, PolygonsLike, as_area
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.geo.regrid import move_area
 from spatialinteract.core.geo.zones import read_zones
+from spatialinteract.core.parallel import Seed, plain_seed
 from spatialinteract.core.result import announce
 from spatialinteract.core.sentences import group_notes
 from spatialinteract.core.units import DEFAULT_OCCASION, Duration, to_seconds
 from spatialinteract.covariates.cells import Cells
+from spatialinteract.covariates.decoys import DECOYS, check_decoys
 from spatialinteract.covariates.formula import Term, covariates_in
 from spatialinteract.covariates.stack import Distance, LabelsLike, Raster
 from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.covariates.stations import StationValues, SurveyLayers, read_terms
 from spatialinteract.occupancy import advice, maps, tables
+from spatialinteract.occupancy.chance import face_decoys
 from spatialinteract.occupancy.community import Community, fit_community, read_pairs
 from spatialinteract.occupancy.histories import LEAST_STATIONS, Histories, independence_gap
 from spatialinteract.occupancy.options import (
@@ -66,10 +69,12 @@ def fit_occupancy(
     shapes: Shapes = OccupancyOptions.shapes,
     penalty: float = OccupancyOptions.penalty,
     link: DetectionLink = OccupancyOptions.link,
+    decoys: int = DECOYS,
     grid: SurfaceLike | None = None,
     cell: float | None = None,
     region: PolygonsLike | None = None,
     zones: PolygonsLike | None = None,
+    seed: Seed = 0,
     executor: Executor | None = None,
 ) -> OccupancyFit:
     """Estimate and map which sites each species uses, and test which are found together.
@@ -127,6 +132,10 @@ def fit_occupancy(
     link
         ``"rate"``: visits per day, which uses each occasion's exact effort. ``"logit"``: the
         chance of detection on an occasion, as in the R package unmarked.
+    decoys
+        The number of turned and shifted copies of the rasters and distances whose slopes show what
+        chance gives at these stations. They widen the errors of slopes, so that a patchy species
+        does not seem to follow any smooth layer. With 0, stations are taken as independent.
     grid, cell
         As in `fit_rsf`.
     region
@@ -134,6 +143,8 @@ def fit_occupancy(
         stations' surroundings.
     zones
         Polygons over each of which to average the maps.
+    seed
+        Of the decoys.
     executor
         Where to run the species, pairs and zones; local threads by default.
 
@@ -157,6 +168,7 @@ def fit_occupancy(
         model=model, link=link, variation=variation, shapes=shapes, penalty=penalty
     )
     check_count("commonest", commonest, least=0, most=30)
+    check_decoys(decoys)
     chosen = _chosen_species(survey, species)
     named = read_pairs(pairs, chosen)
     if (named or pair_formula) and not options.has_pairs:
@@ -180,6 +192,9 @@ def fit_occupancy(
         histories, values, terms, seeing, read_terms(pair_formula or "1"), options
     )
     community, skipped = fit_community(community, chosen, named, commonest, executor)
+    if layers and survey.crs and landscape.crs:
+        xy = transform(histories.xy, survey.crs, landscape.crs)
+        community = face_decoys(community, layers, xy, landscape.crs, decoys, seed)
     summary = tables.species_table(community)
 
     mapped = [name for name in covariates_in(terms) if name in (*layers, "x", "y")]
@@ -190,6 +205,8 @@ def fit_occupancy(
         "formula": formula,
         "detection": as_list(detection),
         "pair_formula": pair_formula,
+        "decoys": int(decoys),
+        "seed": plain_seed(seed),
         "occasion_s": to_seconds(occasion),
         "stations": len(histories.stations),
         **({"independence_s": independence_gap(survey)} if model == "rate" else {}),
@@ -198,6 +215,7 @@ def fit_occupancy(
     warnings = (
         *advice.on_effort(community, survey.effort_known),
         *advice.on_models(community, summary),
+        *(advice.on_decoys(community) if decoys else ()),
         *advice.on_skipped(skipped, left_out),
         *advice.on_survey(community, summary),
         *notes,

@@ -71,19 +71,33 @@ def coefficient_table(community: Community, models: Sequence[FittedSpecies]) -> 
         for name, tested in zip(model.names, _tested(community, model).T, strict=True):
             named = name._replace(species=name.species or owner)
             rows.append((*named, *tested[:2], *_scale_of(community, name), *tested[2:]))
-    columns = [*Coefficient._fields, "estimate", "se", "centre", "sd", "scale", "low", "high", "p"]
+    columns = [
+        *Coefficient._fields,
+        "estimate",
+        "se",
+        "centre",
+        "sd",
+        "scale",
+        "low",
+        "high",
+        "p",
+        "decoys",
+    ]
     table = pd.DataFrame(rows, columns=columns)
     spread = table["part"].isin(["variation", "dispersion"])
     table.loc[spread, ["low", "high"]] = np.nan
     p = table["p"].mask(spread | (table["term"] == INTERCEPT))
     tests = verdict_columns(p, table["part"].isin(HABITAT_PARTS))
-    return table.drop(columns="scale").assign(**tests, scale=table["scale"])
+    return table.drop(columns=["scale", "decoys"]).assign(
+        **tests, scale=table["scale"], decoys=table["decoys"].astype(int)
+    )
 
 
 def _tested(community: Community, model: FittedSpecies) -> Floats:
-    """Give rows of estimates, errors, the outermost limits of any shape, and the largest p."""
+    """Give rows of estimates, errors, the outermost limits, the largest p, and the decoys met."""
     count, habitat = len(model.names), community.habitat
     freedom = habitat.count - len(habitat.names) if model.model == "rate" else np.inf
+    freedom = np.minimum(freedom, model.dof)
     own, *rivals = (
         t_columns(each.estimate[:count], np.sqrt(np.diag(each.covariance))[:count], freedom)
         for each in (model, *model.sound_rivals)
@@ -95,7 +109,8 @@ def _tested(community: Community, model: FittedSpecies) -> Floats:
         own["p"] = np.maximum(own["p"], p)
         np.minimum(own["low"], rival["low"], out=own["low"], where=alike)
         np.maximum(own["high"], rival["high"], out=own["high"], where=alike)
-    return np.array([own[name] for name in ("estimate", "se", "low", "high", "p")])
+    columns = [own[name] for name in ("estimate", "se", "low", "high", "p")]
+    return np.array([*columns, np.broadcast_to(model.decoys, count)])
 
 
 def _scale_of(community: Community, name: Coefficient) -> tuple[float, float, str | None]:

@@ -7,7 +7,8 @@ import pandas as pd
 
 from spatialinteract.core.arrays import Floats
 from spatialinteract.core.errors import listing
-from spatialinteract.core.inference import Z95, diagnose_chains
+from spatialinteract.core.inference import diagnose_chains, t_columns, tail_chances, verdict_columns
+from spatialinteract.covariates.station_chance import decoy_cautions
 from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.scr.fitted import Fitted
 from spatialinteract.scr.optimum import delta_variance
@@ -54,14 +55,46 @@ def wald_table(fitted: Fitted) -> pd.DataFrame:
     """Tabulate maximum-likelihood estimates, with limits that are symmetric on the log scale."""
     logs = pd.Series(_on_log_scale(fitted, fitted.theta))
     se = np.sqrt(delta_variance(partial(_vector, fitted), fitted.optimum))
-    table = pd.DataFrame(
-        {"estimate": logs, "se": se, "low": logs - Z95 * se, "high": logs + Z95 * se}
-    )
+    dof = _of_slopes(fitted, fitted.dof).reindex(logs.index, fill_value=np.inf)
+    table = pd.DataFrame(t_columns(logs, se, dof.to_numpy()), logs.index).drop(columns="p")
     positive, limits = ~table.index.str.contains(":"), ["estimate", "low", "high"]
     with np.errstate(over="ignore"):  # a parameter on its boundary has no upper limit
         table.loc[positive, limits] = np.exp(table.loc[positive, limits])
         table.loc[positive, "se"] = table["estimate"] * np.sqrt(np.expm1(se**2))
     return table.rename_axis("parameter").reset_index()
+
+
+def _of_slopes(fitted: Fitted, values: Floats | float) -> pd.Series:
+    """Name the covariates' slopes among values for every parameter."""
+    density, camera, *_ = fitted.model.split(np.broadcast_to(values, len(fitted.theta)))
+    names = [name for part, each in fitted.designs.items() for name in slope_names(part, each)]
+    return pd.Series(np.r_[density[1:], camera[1:]], pd.Index(names, dtype=str, name="parameter"))
+
+
+def slope_table(fitted: Fitted, parameters: pd.DataFrame) -> pd.DataFrame:
+    """Test the covariates' slopes together. A posterior's p is twice its smaller tail."""
+    dof = _of_slopes(fitted, fitted.dof)
+    table = parameters.set_index("parameter").loc[dof.index, ["estimate", "se", "low", "high"]]
+    p = t_columns(table["estimate"], table["se"], dof.to_numpy())["p"]
+    if fitted.draws is not None:
+        pooled = fitted.draws.reshape(-1, len(fitted.theta))
+        tail = np.minimum(*tail_chances(0, pooled))
+        p = np.minimum(2 * _of_slopes(fitted, tail).to_numpy(), 1)
+    decoys = _of_slopes(fitted, fitted.decoys).astype(int)
+    return table.assign(**verdict_columns(p), decoys=decoys).reset_index()
+
+
+def decoy_notes(fitted: Fitted) -> list[str]:
+    """Warn of the covariates' slopes that decoys could not test, or only weakly."""
+    terms = [name for design in fitted.designs.values() for name in design.names[1:]]
+    if terms and fitted.draws is not None:
+        return [
+            "The Bayesian fit has no decoys, so its slopes take animals to live independently of "
+            "one another, and a patchy population may seem to follow any smooth layer. Test the "
+            "slopes with `fit='ml'`."
+        ]
+    met, dof = (_of_slopes(fitted, each) for each in (fitted.decoys, fitted.dof))
+    return list(decoy_cautions(terms, met.to_numpy(), dof.to_numpy()))
 
 
 def draws_table(fitted: Fitted, draws: Floats) -> pd.DataFrame:

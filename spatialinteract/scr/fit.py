@@ -23,10 +23,12 @@ from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.core.inference import chain_faults
 from spatialinteract.core.parallel import Seed, plain_seed, spawn_seeds
 from spatialinteract.core.result import announce
+from spatialinteract.covariates.decoys import DECOYS, check_decoys
 from spatialinteract.covariates.stack import LabelsLike
 from spatialinteract.covariates.station_design import StationDesign
 from spatialinteract.covariates.stations import SurveyLayers
 from spatialinteract.scr import estimates
+from spatialinteract.scr.chance import face_decoys
 from spatialinteract.scr.fitted import Fitted
 from spatialinteract.scr.inputs.captures import Captures, select_captures
 from spatialinteract.scr.inputs.daylight import survey_daylight
@@ -64,6 +66,7 @@ def fit_scr(
     sun_table: pd.DataFrame | None = None,
     harmonics: int = 0,
     region: PolygonsLike | None = None,
+    decoys: int = DECOYS,
     fit: Fit = "ml",
     chains: int = 4,
     draws: int = 1000,
@@ -117,6 +120,10 @@ def fit_scr(
         The number of sine and cosine pairs in a smooth daily curve of the rate, up to 6.
     region
         Polygons whose abundance joins the table and the outputs; see also `ScrFit.abundance`.
+    decoys
+        The number of turned and shifted copies of the rasters and distances whose slopes show what
+        chance gives in this survey. They widen the errors of slopes, so that a patchy population
+        does not seem to follow any smooth layer. With 0, or in the Bayesian fit, there are none.
     fit
         Maximum likelihood, or the posterior under the paper's priors.
     chains
@@ -146,7 +153,8 @@ def fit_scr(
     check_choice("fit", fit, get_args(Fit))
     sampler = {"chains": chains, "draws": draws, "warmup": warmup}
     _check_sampler(**sampler)
-    chain_seed, count_seed = spawn_seeds(seed, 2)
+    check_decoys(decoys)
+    chain_seed, count_seed, decoy_seed = spawn_seeds(seed, 3)
     captures, notes = select_captures(survey, species)
     opened = replace(SurveyLayers.open(survey, covariates, distances, labels), crs=captures.crs)
     usable, cameras, left_out = usable_cameras(opened, station_covariates)
@@ -162,11 +170,16 @@ def fit_scr(
             fitted.model, fitted.theta, **sampler, seed=chain_seed, executor=executor
         )
         fitted = replace(fitted, draws=sample)
+    elif decoys and not estimates.optimum_faults(fitted):
+        fitted = face_decoys(fitted, opened.layers(cameras.covariates), decoys, decoy_seed)
+    if decoys:
+        notes += estimates.decoy_notes(fitted)
     settings = {
         **_model_settings(fitted),
         "covariates": list(covariates or {}),
         "station_covariates": as_list(station_covariates),
         "sun_table": sun_table is not None,
+        "decoys": int(decoys) if fit == "ml" else 0,
         "fit": fit,
         "seed": plain_seed(seed),
         **(sampler if fit == "bayes" else {}),

@@ -17,7 +17,10 @@ from spatialinteract.scr.optimum import Optimum, delta_variance
 
 @dataclass(frozen=True, eq=False)
 class Fitted:
-    """The data, the model and its estimates. `draws` is (chains, draws, parameters) or None."""
+    """The data, the model and its estimates. `draws` is (chains, draws, parameters) or None.
+
+    Each parameter's error was set by so many `decoys`, which leave it `dof` degrees of freedom.
+    """
 
     captures: Captures
     landscape: Landscape
@@ -26,6 +29,8 @@ class Fitted:
     model: CaptureModel
     optimum: Optimum
     draws: Floats | None = None
+    decoys: Floats | float = 0.0
+    dof: Floats | float = np.inf
 
     @property
     def theta(self) -> Floats:

@@ -182,9 +182,9 @@ class ModelState:
         """For each cell, the expected number of animals never detected."""
         return np.exp(self.log_unseen)
 
-    def expected_counts(self) -> Floats:
-        """Give each camera's expected number of detections."""
-        animals = self.model.lattice.spread(self.expected)
+    def expected_counts(self, present: Floats | None = None) -> Floats:
+        """Give each camera's expected detections, of the model's animals or of those `present`."""
+        animals = self.model.lattice.spread(self.expected if present is None else present)
         return self.visits * ((self._reach_y @ animals) * self._reach_x).sum(axis=1)
 
     def centres(self) -> Iterator[CentreChances]:

@@ -20,7 +20,7 @@ from spatialinteract.core.parallel import Seed, spawn_seeds
 from spatialinteract.core.result import Digest, Output, Result
 from spatialinteract.core.sentences import rounded
 from spatialinteract.scr.centres import ActivityCentres
-from spatialinteract.scr.estimates import slope_names
+from spatialinteract.scr.estimates import slope_names, slope_table
 from spatialinteract.scr.fitted import Fitted
 from spatialinteract.scr.population import Abundance, Census, count_animals
 from spatialinteract.scr.simulate import draw_centres, draw_detections, with_detections
@@ -72,6 +72,11 @@ class ScrFit(Result):
         slopes = self._parameters["parameter"].str.contains(":")
         parts = [self._parameters[~slopes], counts, self._parameters[slopes]]
         return pd.concat([part for part in parts if len(part)], ignore_index=True)
+
+    @property
+    def slopes(self) -> pd.DataFrame:
+        """The covariates' rows of `table`, with their tests and the ``decoys`` that each met."""
+        return slope_table(self._fitted, self._parameters)
 
     @property
     def log_likelihood(self) -> float:
@@ -177,6 +182,7 @@ class ScrFit(Result):
             sentences.append(
                 f"By day they are seen at {quote('day_night_ratio', 'times the night rate')}."
             )
+        supported = self.slopes.set_index("parameter")["supported"]
         for prefix, subject, terms in (
             ("density", "Density", self._fitted.landscape.terms),
             ("station", "Detection", self._fitted.camera_terms),
@@ -184,8 +190,11 @@ class ScrFit(Result):
             for term in terms.names[1:]:
                 name = f"{prefix}:{term}"
                 low, high = table.loc[name, ["low", "high"]]
-                verb = "rises" if low > 0 else "falls" if high < 0 else "does not clearly change"
-                slope = quote(name, "on the log scale")
+                verb, slope = "rises" if low > 0 else "falls", quote(name, "on the log scale")
+                if not supported[name]:
+                    verb = "does not clearly change"
+                    if low * high > 0:
+                        slope += f", which chance could give among {len(supported)} slopes"
                 sentences.append(f"{subject} {verb} with {term}: a slope of {slope}.")
         return led_by("number", sentences, 1 if self.converged else 2)
 
@@ -197,7 +206,7 @@ class ScrFit(Result):
         return pd.concat([self.table, aic], ignore_index=True)
 
     def _with_scales(self) -> pd.DataFrame:
-        """Say what each slope is for. `table` holds only numbers, as programs expect of it."""
+        """Add the slopes' scales and tests. `table` holds only numbers, as programs expect."""
         scales = {
             name: scale
             for part, each in self._fitted.designs.items()
@@ -205,7 +214,10 @@ class ScrFit(Result):
                 slope_names(part, each), each.design.column_scales(), strict=True
             )
         }
-        return self.table.assign(scale=lambda table: table["parameter"].map(scales))
+        table = self.table.assign(scale=lambda table: table["parameter"].map(scales))
+        tests = self.slopes.drop(columns=["estimate", "se", "low", "high"])
+        tests = tests.astype({"supported": "boolean", "decoys": "Int64"})
+        return table.merge(tests, how="left", on="parameter")
 
     def _map(self, per_cell: Floats, quantity: str, title: str) -> xr.DataArray:
         mask, species = self._fitted.model.mask, self._fitted.captures.species

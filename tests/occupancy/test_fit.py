@@ -161,7 +161,7 @@ def test_it_warns_when_near_stations_agree_unless_a_covariate_explains_it(model)
     survey = simulate_occupancy({"a": np.where(north, 0.9, 0.1)}, rates=0.08, cameras=100)
     survey = with_columns(survey, north=north)
     assert "Near stations agree" in si.fit_occupancy(survey, model=model).warnings[0]
-    assert si.fit_occupancy(survey, "north", model=model).warnings == ()
+    assert si.fit_occupancy(survey, "north", model=model, decoys=0).warnings == ()
 
 
 def test_text_is_classes_and_awkward_columns_keep_their_names(fox):

@@ -60,9 +60,10 @@ def test_covariates_and_broken_effort(cameras, raster):
         "east": raster(lambda east, _: east + 10),
         "cover": raster(lambda _, n: 3 + (n > 1)),
     }
-    fit = fit_scr(
-        survey, covariates=covariates, categorical=["cover"], station_covariates=["trail", "height"]
-    )
+    options = {"categorical": ["cover"], "station_covariates": ["trail", "height"]}
+    cautious = fit_scr(survey, covariates=covariates, **options)
+    assert any("spans few patches of 'east'" in note for note in cautious.warnings)
+    fit = fit_scr(survey, covariates=covariates, decoys=0, **options)
     density = {"density:(intercept)": -1, "density:east": 0.2, "density:cover[4]": 0.8}
     camera = {"rate_per_day": 0.05, "station:trail[yes]": 0.7, "station:height": -0.01}
     assert_recovered(fit, density | camera)

@@ -47,6 +47,7 @@ def fit_counts(
         objective=height.value,
         posterior=(100 * mean / days * (1 + counts / theta) / (1 + mean / theta))[:, None],
         residuals=_deviance_residuals(counts, mean, min(theta, _POISSON_THETA))[:, None],
+        scores={("rate", species): (counts - mean) / (1 + mean / theta)},
         critical=float(stdtrit(len(counts) - len(names), 0.975)),
     )
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
@@ -75,6 +76,11 @@ class FittedSpecies:
     posterior, residuals
         (stations, species): the chance of use, or the rate, given the station's records; and what
         was seen less what was expected, in standard deviations.
+    scores
+        For each part and species, the derivative of each station's log likelihood by that linear
+        predictor.
+    decoys, dof
+        The decoys that set each coefficient's error, and the degrees of freedom that they leave it.
     critical
         Standard errors each side of a 95% interval.
     rivals
@@ -93,6 +99,9 @@ class FittedSpecies:
     objective: float
     posterior: Floats
     residuals: Floats
+    scores: Mapping[tuple[str, str], Floats]
+    decoys: Floats | float = 0.0
+    dof: Floats | float = np.inf
     critical: float = Z95
     shape: Shape = "lognormal"
     rivals: tuple[FittedSpecies, ...] = ()

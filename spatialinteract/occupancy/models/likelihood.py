@@ -154,6 +154,15 @@ class HistoryLikelihood:
             mixed,
         )
 
+    def station_scores(self, mixed: Mixed) -> dict[tuple[str, str], Floats]:
+        """Give the stations' derivatives by each linear predictor, which are its intercept's."""
+        owners = self._owners[self._ties.argmax(axis=0)]
+        return {
+            (name.part, name.species): mixed.score[owner]
+            for name, owner in zip(self.names, owners, strict=True)
+            if name.term == self.data.names[0]
+        }
+
     def _mixed(self, point: Floats) -> Mixed:
         natural = self.presence.natural(point, self.data.design)
         nodes = self._shared_nodes(point)
@@ -242,6 +251,7 @@ def fit_histories(data: HistoryData, start: Floats | None = None) -> FittedSpeci
         species=data.species,
         presence=likelihood.presence,
         residuals=(likelihood.ever.T - chance) / np.sqrt(chance * (1 - chance)),
+        scores=likelihood.station_scores(height.found),
         **_at_peak(likelihood, point, height),
     )
     if not data.options.has_envelope:
