@@ -50,8 +50,7 @@ class Curve:
 
     @cached_property
     def _series(self) -> Floats:
-        # The kernel's terms fall as exp(-p² / 2c), to 1e-16 within this many.
-        return self._moments(20 + int(9 * np.sqrt(self.concentration / min(SMOOTHING.values()))))
+        return self._moments(series_length(self.concentration))
 
     def _moments(self, count: int) -> Floats:
         turn, power = np.exp(-1j * self.angles), np.ones(len(self.angles), complex)
@@ -60,6 +59,11 @@ class Curve:
             moments.append(power.mean())
             power *= turn
         return np.array(moments)
+
+
+def series_length(concentration: float) -> int:
+    """Count the terms that any estimator needs: they fall as exp(-p² / 2c), here to 1e-16."""
+    return 20 + int(9 * np.sqrt(concentration / min(SMOOTHING.values())))
 
 
 def kernel_concentration(lengths: Floats, records: Floats) -> Floats:

@@ -1,8 +1,10 @@
 """Figures of daily activity."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 
 from spatialinteract.activity import DailyActivity
@@ -24,14 +26,39 @@ def _curves(result: DailyActivity, ax: Axes, *, species: Sequence[str] | None = 
     colours = colours_for(names)
     for name in names:
         check_choice("species", name, result.species["species"])
-        curve = result.curves[result.curves["species"] == name]
-        closed, hours = curve.iloc[[*range(len(curve)), 0]], [*curve["hour"], 24]
-        ax.plot(hours, closed["density"], color=colours[name], label=plain(name))
-        ax.fill_between(hours, closed["low"], closed["high"], color=colours[name], alpha=0.2, lw=0)
+        _draw_curve(ax, result.curves[result.curves["species"] == name], name, colours[name])
+    return _label_day(ax, result, "detections")
+
+
+@figure(DailyActivity, "classes")
+def _classes(result: DailyActivity, ax: Axes, *, species: str | None = None) -> Axes:
+    """One species' visits through the day in each class, with pointwise 95% limits."""
+    curves = result.class_curves
+    if curves is None or result.comparisons is None:
+        raise AnalysisError("Curves by class need a label with classes. Give `by=`.")
+    if species is None:  # the one whose curves differ most clearly
+        tests = result.comparisons.table.query("quantity == 'curve'")
+        species = tests.sort_values(["p", "replicates"], ascending=[True, False])["subject"].iloc[0]
+    check_choice("species", species, curves["species"].unique())
+    own = curves[curves["species"] == species]
+    colours = colours_for(list(own["class"].unique()))
+    for name, curve in own.groupby("class", sort=False):
+        _draw_curve(ax, curve, name, colours[name])
+    ax.set_title(plain(f"{species}, by {result.settings['by']}"), loc="left", fontsize=10)
+    return _label_day(ax, result, "visits")
+
+
+def _draw_curve(ax: Axes, curve: pd.DataFrame, name: str, colour: Any) -> None:
+    closed, hours = curve.iloc[[*range(len(curve)), 0]], [*curve["hour"], 24]
+    ax.plot(hours, closed["density"], color=colour, label=plain(name))
+    ax.fill_between(hours, closed["low"], closed["high"], color=colour, alpha=0.2, lw=0)
+
+
+def _label_day(ax: Axes, result: DailyActivity, counted: str) -> Axes:
     by_sun = result.settings["time"] == "sun"
     ticks = ["0", "sunrise", "12", "sunset", "24"] if by_sun else None
     ax.set_xticks(range(0, 25, 6), ticks)
-    ax.set(xlim=(0, 24), ylim=(0, None), ylabel="Share of detections per hour")
+    ax.set(xlim=(0, 24), ylim=(0, None), ylabel=f"Share of {counted} per hour")
     ax.set_xlabel("Sun time (h)" if by_sun else "Clock time (h)")
     add_legend(ax)
     return ax

@@ -2,20 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import combinations
-from typing import Any, ClassVar, Literal, TypeAlias, get_args
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
 
 from spatialinteract.activity.bootstrap import POINTS, interval, resample
+from spatialinteract.activity.classes import compare_classes
 from spatialinteract.activity.density import SMOOTHING, Curve, overlaps, smoothing_bias
+from spatialinteract.activity.differences import level_table, species_tests
 from spatialinteract.activity.peaks import ANGLES, HOURS, describe_peak
-from spatialinteract.activity.time_of_day import clock_angles, sun_angles
-from spatialinteract.core.arrays import Ints
+from spatialinteract.activity.result import Clock, DailyActivity, clock_text
+from spatialinteract.activity.shares import share_table
+from spatialinteract.activity.time_of_day import Sky, clock_angles, sun_angles
+from spatialinteract.activity.visits import Visits
+from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.data.survey import Survey, check_time_of_day
 from spatialinteract.core.data.track import to_epoch_seconds
 from spatialinteract.core.errors import (
@@ -23,17 +28,16 @@ from spatialinteract.core.errors import (
     InputError,
     check_choice,
     check_count,
-    counted,
     listing,
 )
-from spatialinteract.core.findings import Finding, led_by
+from spatialinteract.core.geo.layers import PolygonsLike
+from spatialinteract.core.labels.labelling import Labelling
+from spatialinteract.core.labels.rows import Rows
 from spatialinteract.core.parallel import Seed, plain_seed
-from spatialinteract.core.result import Digest, Output, Result, announce, skipped_output
-from spatialinteract.core.sentences import MOST_FINDINGS
-from spatialinteract.core.visits import visit_lengths
+from spatialinteract.core.result import announce
+from spatialinteract.core.visits import starts_visit, visit_lengths
 
 _LEAST_RECORDS = 5
-Clock: TypeAlias = Literal["clock", "sun"]
 
 _SMALL_SAMPLE = 50  # below this Dhat1 is the better estimator, and above it Dhat4
 _LEAST_STATIONS = 20  # to resample stations; with fewer, their days are resampled
@@ -43,103 +47,15 @@ _BURSTS_NAMED = 4
 _RADIANS_PER_HOUR = 2 * np.pi / 24
 
 
-@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class DailyActivity(Result):
-    """When each species is active, and how much each pair's activity overlaps.
-
-    Attributes
-    ----------
-    curves
-        Each species' share of detections per hour, every five minutes, with pointwise limits.
-    overlap
-        A row per pair of species; also the main `table`, if there is a pair.
-    species
-        Each species' records, visits and stations, its peak hour by records and by visits (empty
-        for a flat curve), whether a few bursts decide its curve, and its kernel's concentration.
-    skipped
-        The species with too few records.
-    """
-
-    title: ClassVar[str] = "Daily activity"
-    description: ClassVar[str] = (
-        "Each species' times of day are smoothed with a von Mises kernel. Overlap is the area "
-        "under the lower of two such curves: 0 if the species are never active at the same hours, "
-        "1 if their curves are the same. It describes timing, and is no evidence of interaction."
-    )
-    references: ClassVar[tuple[str, ...]] = (
-        "Ridout, M. S. and Linkie, M. (2009) Estimating overlap of daily activity patterns from "
-        "camera trap data. Journal of Agricultural, Biological, and Environmental Statistics 14: "
-        "322-337.",
-    )
-
-    curves: pd.DataFrame
-    overlap: pd.DataFrame
-    species: pd.DataFrame
-    skipped: pd.DataFrame
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """One row per pair of species, or the only species' row."""
-        return self.overlap if len(self.overlap) else self.species
-
-    def outputs(self) -> dict[str, Output]:
-        """List the curves, the overlaps and the species."""
-        return {
-            "activity.csv": self.curves,
-            "overlap.csv": self.overlap,
-            "species.csv": self.species,
-            **skipped_output(self.skipped),
-        }
-
-    def _findings(self) -> list[Finding]:
-        """State the commonest species' peaks, and the pairs that overlap most and least."""
-        overlaps = led_by("other", self._overlaps())
-        return led_by("other", self._peaks(), 0 if overlaps else 1) + overlaps
-
-    def _peaks(self) -> list[str]:
-        commonest = self.species.nlargest(MOST_FINDINGS - 2, "detections")
-        # Where bursts decide the curve, only the visits say when the species is active.
-        peaks = commonest["peak_hour"].mask(
-            commonest["bursts_decide"], commonest["peak_hour_visits"]
-        )
-        sentences = [
-            _describe_peak(row, self.settings["time"])
-            for row in commonest[peaks.notna()].itertuples()
-        ]
-        if len(flat := commonest["species"][peaks.isna()]):
-            sentences.append(
-                f"There is no clear peak for {listing(flat, MOST_FINDINGS)}: activity is even "
-                "through the day, or visits are too few to tell."
-            )
-        return sentences
-
-    def _overlaps(self) -> list[str]:
-        sentences, pairs = [], self.overlap.sort_values("overlap", ascending=False)
-        # Rare species would take both extremes by chance.
-        if (well_seen := pairs["estimator"] == "dhat4").any():
-            pairs = pairs[well_seen]
-        ranks = {0: ""} if len(pairs) == 1 else {0: " most", -1: " least"}
-        for place, rank in ranks.items() if len(pairs) else ():
-            row = pairs.iloc[place]
-            limits = "" if np.isnan(row["low"]) else f" ({row['low']:.0%} to {row['high']:.0%})"
-            sentences.append(
-                f"The activity of {row['a']} and {row['b']} overlaps{rank}, by "
-                f"{row['overlap']:.0%}{limits}."
-            )
-        return sentences
-
-    def _digest(self) -> Digest:
-        pairs = [(row.a, row.b, f"{row.overlap:.0%} overlap") for row in self.overlap.itertuples()]
-        return Digest("meet", 40, self._headlines(), "same hours", pairs)
-
-    def _brief(self) -> pd.DataFrame:
-        return self.table.drop(columns=list(SMOOTHING), errors="ignore")
-
-
 def daily_activity(
     survey: Survey,
     *,
     time: Clock = "clock",
+    by: str | None = None,
+    seasons: Mapping[str, str] | None = None,
+    event: str | None = None,
+    zones: PolygonsLike | None = None,
+    replicate: str | None = None,
     bootstraps: int = 1000,
     seed: Seed = 0,
     executor: Executor | None = None,
@@ -152,6 +68,9 @@ def daily_activity(
     20 stations have records, so bursts of pictures do not make them too narrow. A warning says
     when a few long bursts decide a curve, and a curve that may be flat is given no peak.
 
+    Activity levels, shares and tests count visits. A test flips the signs of whole stations, so it
+    speaks of these sites, and needs no station to be like another.
+
     Parameters
     ----------
     survey
@@ -159,6 +78,16 @@ def daily_activity(
     time
         ``"clock"`` is local clock time. ``"sun"`` puts every sunrise at 6 h and sunset at 18 h,
         and needs the stations' coordinates and time zone.
+    by
+        Compare activity by a label, with stations as the replicates: a column of classes or
+        numbers, or ``"year"``, ``"season"``, ``"month"``, ``"event"`` or ``"zone"``. Join several
+        as in ``"trail+season"``.
+    seasons, zones
+        As in `home_range`.
+    event
+        The date that divides before from after, or a column with each station's own.
+    replicate
+        A column, such as the site, whose stations are not independent of one another.
     bootstraps
         Resamples for the intervals; 0 for none. At most 100,000, and 300,000 over all species.
     seed, executor
@@ -167,7 +96,8 @@ def daily_activity(
     Returns
     -------
     DailyActivity
-        The `curves`, each pair's `overlap`, and each of the `species` with its peak.
+        The `curves`, each pair's `overlap`, and each of the `species` with its peak and activity
+        level; the `shares` of day and night; and with `by`, the `comparisons`.
 
     Examples
     --------
@@ -189,15 +119,31 @@ def daily_activity(
     angles = (clock_angles if time == "clock" else sun_angles)(replace(survey, detections=rows))
     unit, resampled = _units(rows)
 
+    labelling, first, sky = (
+        Labelling(by, seasons, event, zones, replicate),
+        starts_visit(rows),
+        Sky(survey),
+    )
+    firsts = Rows.of_records(survey, rows[first])
+    labelling.check_used(firsts.table.columns)
+    visits = Visits.of(firsts, angles[first], sky, time == "sun", replicate or "station")
+    of_each = [visits.where(kind[first] == index) for index in range(len(species))]
+    members: dict[str, Any]
+    if by is None:
+        members, notes = {"shares": share_table(survey, visits, sky) if sky.is_known else None}, []
+    else:
+        members, notes = compare_classes(survey, visits, firsts, sky, labelling, time, seed)
+
     curves = [Curve(angles[kind == index]) for index in range(len(species))]
     densities = np.array([curve.density(ANGLES) for curve in curves])
-    species = species.join(_peak_table(curves, rows, kind))
+    species = species.join(_peak_table(curves, rows, kind)).join(level_table(of_each))
     small = (species["detections"] < _SMALL_SAMPLE).to_numpy()
     pairs = [
         (a, b, "dhat1" if small[a] or small[b] else "dhat4")
         for a, b in combinations(range(len(species)), 2)
     ]
     overlap = _overlap_table(curves, pairs, list(species["species"]))
+    overlap = overlap.assign(**species_tests(of_each, [pair[:2] for pair in pairs], seed))
     limits = np.full((2, *densities.shape), np.nan)
     if bootstraps:
         drawn = resample(
@@ -208,27 +154,24 @@ def daily_activity(
         bias = smoothing_bias(curves, pairs)  # which no resample shows, as all of them share it
         overlap["low"] = np.clip(low - np.maximum(bias, 0), 0, 1)
         overlap["high"] = np.clip(high - np.minimum(bias, 0), 0, 1)
-    per_hour = np.array([densities, *limits]).reshape(3, -1) * _RADIANS_PER_HOUR
-    table = pd.DataFrame(
-        {
-            "species": species["species"].to_numpy().repeat(POINTS),
-            "hour": np.tile(HOURS, len(species)),
-            **dict(zip(("density", "low", "high"), per_hour, strict=True)),
-        }
-    )
     units = pd.Series(unit).groupby(kind).nunique().to_numpy()
     result = DailyActivity(
-        curves=table,
+        curves=_curve_table(species["species"], densities, limits),
         overlap=overlap,
         species=species,
         skipped=skipped,
+        **members,
         settings={
             "time": time,
             "bootstraps": int(bootstraps),
             "resampled": resampled,
             "seed": plain_seed(seed),
+            **labelling.settings,
         },
-        warnings=tuple(_notes(species, species["species"][units < _FEW_UNITS], skipped, resampled)),
+        warnings=(
+            *_notes(species, species["species"][units < _FEW_UNITS], skipped, resampled),
+            *notes,
+        ),
     )
     return announce(result)
 
@@ -252,6 +195,17 @@ def _check_resamples(bootstraps: int, species: int) -> None:
             f"{_MOST_RESAMPLED_CURVES // species:,}, not {bootstraps:,}. Give fewer, or choose "
             "fewer species."
         )
+
+
+def _curve_table(names: pd.Series, densities: Floats, limits: Floats) -> pd.DataFrame:
+    per_hour = np.array([densities, *limits]).reshape(3, -1) * _RADIANS_PER_HOUR
+    return pd.DataFrame(
+        {
+            "species": names.to_numpy().repeat(POINTS),
+            "hour": np.tile(HOURS, len(names)),
+            **dict(zip(("density", "low", "high"), per_hour, strict=True)),
+        }
+    )
 
 
 def _peak_table(curves: list[Curve], rows: pd.DataFrame, kind: Ints) -> pd.DataFrame:
@@ -287,28 +241,11 @@ def _overlap_table(
     return pd.DataFrame(rows, columns=["a", "b", "overlap", "low", "high", "estimator", *SMOOTHING])
 
 
-def _clock_text(hours: float) -> str:
-    hour, minute = divmod(round(hours * 60), 60)
-    return f"{hour:02}:{minute:02}"
-
-
-def _describe_peak(row: Any, time: Clock) -> str:
-    if row.bursts_decide:
-        return (
-            f"Visits of {row.species} peak at about {_clock_text(row.peak_hour_visits)} {time} "
-            f"time ({counted(row.visits, 'visit')}; a few long bursts decide its curve of records)."
-        )
-    return (
-        f"Detections of {row.species} peak at about {_clock_text(row.peak_hour)} {time} time "
-        f"({row.detections:,} records)."
-    )
-
-
 def _burst_note(decided: pd.DataFrame) -> str:
     named = []
     for row in decided.nlargest(_BURSTS_NAMED, "detections").itertuples():
         hour = row.peak_hour_visits
-        peak = "no clear peak" if np.isnan(hour) else f"a peak at {_clock_text(hour)}"
+        peak = "no clear peak" if np.isnan(hour) else f"a peak at {clock_text(hour)}"
         named.append(
             f"{row.species!r} (one visit has {row.longest_visit:,} of {row.detections:,} records; "
             f"by visits there is {peak})"

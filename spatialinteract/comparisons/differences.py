@@ -56,6 +56,8 @@ class Difference(NamedTuple):
         What a replicate is, such as an animal or a camera.
     caution
         A known way in which it could mislead.
+    drawn
+        False if the replicates have no values of their own, but only their class's.
     """
 
     quantity: ComparedQuantity
@@ -64,6 +66,7 @@ class Difference(NamedTuple):
     shown: pd.DataFrame
     unit: str = "animal"
     caution: str = ""
+    drawn: bool = True
 
 
 def difference_table(differences: Sequence[Difference]) -> pd.DataFrame:

@@ -21,10 +21,12 @@ _MOST_LINES = 60
 def _differences(result: Comparisons, ax: Axes, *, quantity: str | None = None) -> Any:
     """Each replicate's value, beside the differences and their 95% limits."""
     if quantity is not None:
-        check_choice("quantity", quantity, dict.fromkeys(result.table["quantity"]))
+        check_choice(
+            "quantity", quantity, {d.quantity.name: d for d in result._differences if d.drawn}
+        )
     panels: dict[tuple[Any, str], list[tuple[Difference, Any]]] = {}
     for each, row in result._ranked():
-        if quantity in (None, row.quantity):
+        if each.drawn and quantity in (None, row.quantity):
             panels.setdefault((each.quantity, row.term), []).append((each, row))
     shown = list(panels.values())[:_MOST_PANELS]
     axes = split_axes(ax, len(shown), 2, widths=(3, 2))

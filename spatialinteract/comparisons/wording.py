@@ -16,7 +16,7 @@ from spatialinteract.core.sentences import as_multiple, percent, round_step, rou
 
 def finding_of(difference: Difference, row: Any, role: Role) -> Finding:
     """Word a difference, whose `row` of the table holds its limits and its adjusted p."""
-    quantity, contrast, outcome, shown, unit, caution = difference
+    quantity, contrast, outcome, shown, unit, caution, _ = difference
     numbers = [name for name, two in contrast.sides.items() if two is None]
     steps = {name: round_step(shown[name]) for name in numbers}
     size = math.prod(steps.values())
