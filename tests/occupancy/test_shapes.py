@@ -135,3 +135,17 @@ def test_a_shape_that_cannot_be_fitted_is_named_and_left_out(many_poor):
 def test_an_unknown_shape_is_refused():
     with pytest.raises(si.InputError, match="lognormal"):
         si.fit_occupancy(simulate_occupancy({"a": 0.5}), shapes="beta")
+
+
+@pytest.mark.slow
+def test_two_classes_do_not_stop_at_the_peak_where_both_are_alike():
+    rates, gains = dict.fromkeys("ab", np.where(np.arange(200) % 10 < 3, 0.005, 0.05)), []
+    for seed in range(8):
+        survey = simulate_occupancy(dict.fromkeys("ab", 0.5), rates=rates, cameras=200, seed=seed)
+        community = si.fit_occupancy(survey)._community
+        data = replace(community.data_of("ab", [("a", "b")]), shape="two classes")
+        likelihood, fitted = HistoryLikelihood(data), community.tests[0].model.rivals[1]
+        truth = np.r_[0, 0, 0, np.log([0.016, 0.016]), np.log(10) / 2, 0.1, 0.85]
+        assert fitted.objective >= likelihood.maximum(truth)[1].value - 1e-3
+        gains.append(fitted.objective - likelihood.maximum()[1].value)
+    assert max(gains) > 0.1

@@ -41,6 +41,7 @@ from spatialinteract.occupancy.models.shapes import (
 from spatialinteract.occupancy.options import OccupancyOptions
 
 _FIRST_SPREAD = 0.5
+_CLASS_STARTS = ((1.5, 1.0), (1.0, -1.0))  # a spread, and the log odds of a good station
 _MOST_NODES = 401
 _NODE_ERROR = 0.1  # in the log likelihood
 _FIRST_ANIMALS, _MOST_ANIMALS = 25, 400
@@ -201,6 +202,16 @@ class HistoryLikelihood:
             point, height = climb(self, point, pace)
         return point, height
 
+    def highest(self, start: Floats | None = None, *, rough: bool = False) -> tuple[Floats, Height]:
+        """Find the `maximum`. Two classes have several: none, a rare poor one, a rare good one."""
+        peaks = [self.maximum(start, rough=rough)]
+        for spread, log_odds in _CLASS_STARTS if self.data.shape == "two classes" else ():
+            point = self.start()
+            point[self.spreads[0]], point[self.shaping] = spread, log_odds
+            point[self.detection[:, 0]] -= spread * (log_odds > 0)  # good ones at the crude rate
+            peaks.append(self.maximum(point, rough=rough))
+        return max(peaks, key=lambda peak: peak[1].value)
+
     def _refined(self, point: Floats, height: Height) -> bool:
         if self.counts_animals:
             if self.most_animals == _MOST_ANIMALS or not self.is_cut_short(point):
@@ -269,7 +280,7 @@ def fit_rival(
         if fitted.is_sound:
             start[: len(fitted.estimate)] = fitted.estimate
             start[likelihood.spreads] = np.maximum(start[likelihood.spreads], _FIRST_SPREAD)
-    peak = _at_peak(likelihood, *likelihood.maximum(start))
+    peak = _at_peak(likelihood, *likelihood.highest(start))
     return replace(fitted, shape=shape, rivals=(), **peak)
 
 
@@ -305,10 +316,7 @@ def fit_apart(
     likelihood = HistoryLikelihood(replace(data, pairs=others, shape=fitted.shape))
     # Variation can give several peaks, and a fit on a boundary is no guide to any.
     afresh = data.options.varies or not fitted.is_sound
-    point, height = likelihood.maximum(None if afresh else fitted.estimate[kept], rough=not afresh)
-    if fitted.shape == "two classes" and fitted.is_sound:  # either class may be the rare one
-        tried = (point, height), likelihood.maximum(fitted.estimate[kept])
-        point, height = max(tried, key=lambda each: each[1].value)
+    point, height = likelihood.highest(None if afresh else fitted.estimate[kept], rough=not afresh)
     estimate = np.zeros(len(kept))
     estimate[kept] = point
     return height.value, estimate
