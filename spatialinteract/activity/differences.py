@@ -16,7 +16,12 @@ from spatialinteract.activity.peaks import ANGLES, HOURS
 from spatialinteract.activity.station_tests import Regression, SignFlips, jackknife_error
 from spatialinteract.activity.visits import Visits
 from spatialinteract.comparisons.contrasts import Contrast
-from spatialinteract.comparisons.differences import ComparedQuantity, ContrastTest, Difference
+from spatialinteract.comparisons.differences import (
+    WEIGHT,
+    ComparedQuantity,
+    ContrastTest,
+    Difference,
+)
 from spatialinteract.core.arrays import Floats, Ints
 from spatialinteract.core.estimates import SHARE
 from spatialinteract.core.inference import SIGNIFICANCE, t_columns, verdict_columns
@@ -138,16 +143,13 @@ class ActivityContrasts:
         return Difference(quantity, contrast, outcome, shown, self.unit, caution, has_size)
 
     def _nights_shown(self, visits: Visits) -> pd.DataFrame:
-        sums, units = visits.nights(0.0), visits.units
-        table = visits.table
-        label = (
-            table["class"].iat[0]
-            if "class" in table
-            else table.groupby("replicate")["number"].mean().to_numpy()
-        )
-        return pd.DataFrame(
-            {self.label: label, "replicate": units, "value": sums.y[units, 0] / sums.w[units]}
-        )
+        sums, units, table = visits.nights(0.0), visits.units, visits.table
+        if "class" in table:
+            label = table["class"].iat[0]
+        else:
+            label = table.groupby("replicate")["number"].mean().to_numpy()
+        shares = {"value": sums.y[units, 0] / sums.w[units], WEIGHT: sums.w[units]}
+        return pd.DataFrame({self.label: label, "replicate": units, **shares})
 
     def _jackknifed(
         self,

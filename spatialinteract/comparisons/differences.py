@@ -11,6 +11,8 @@ from spatialinteract.comparisons.contrasts import Contrast
 from spatialinteract.core.estimates import Scale
 from spatialinteract.core.inference import t_columns, verdict_columns
 
+WEIGHT = "weight in its class"  # a column of `Difference.shown`, if replicates count unequally
+
 
 class ComparedQuantity(NamedTuple):
     """What is compared, and for which species. `meaning` names it in a sentence."""

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spatialinteract.comparisons import traps
-from spatialinteract.comparisons.differences import Difference, difference_table
+from spatialinteract.comparisons.differences import WEIGHT, Difference, difference_table
 from spatialinteract.comparisons.wording import finding_of
 from spatialinteract.core.findings import Finding
 from spatialinteract.core.result import Digest, Output, Result, Tabulated
@@ -103,6 +103,8 @@ def class_mean(rows: pd.DataFrame, scale: str) -> float:
     """Average each replicate's values and then the replicates, on the scale of the comparison."""
     values = np.log(rows["value"]) if scale == "log" else rows["value"]
     mean = values.groupby(rows["replicate"]).mean().mean()
+    if WEIGHT in rows:
+        mean = np.average(values, weights=rows[WEIGHT])
     return float(np.exp(mean) if scale == "log" else mean)
 
 

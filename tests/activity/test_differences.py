@@ -93,6 +93,10 @@ def test_a_shift_to_the_night_is_found_in_the_species_that_made_it(town):
     assert table.loc[("deer and fox", "overlap"), "low"] > 0.3
     assert (table["replicates"] == 24).all()
     assert result.overlap["supported"].item()
+    means = result.comparisons.classes.groupby(["subject", "quantity"])["mean"].agg(
+        lambda two: two.diff().iloc[1]
+    )
+    np.testing.assert_allclose(means[table.index], table["estimate"])
     said = result.comparisons.findings()
     assert any(each.startswith("Night activity of deer is greater for town") for each in said)
     peaks = result.class_curves.query("species == 'deer'").set_index("hour").groupby("class")
