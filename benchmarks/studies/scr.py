@@ -89,7 +89,13 @@ def one_survey(seed: Seed, cells: int, fit: str, draws: int) -> list[dict[str, o
     survey, population = simulate(seed)
     mask, raster = landscape(cells)
     fit_with = partial(
-        fit_scr, survey, mask=mask, covariates={"v": raster}, station_covariates=["w"], fit=fit
+        fit_scr,
+        survey,
+        mask=mask,
+        covariates={"v": raster},
+        station_covariates=["w"],
+        decoys=0,
+        fit=fit,
     )
     rows = []
     for model, sun in (("full", SUN), ("restricted", None)):

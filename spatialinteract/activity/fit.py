@@ -129,6 +129,7 @@ def daily_activity(
     visits = Visits.of(firsts, angles[first], sky, time == "sun", replicate or "station")
     of_each = [visits.where(kind[first] == index) for index in range(len(species))]
     members: dict[str, Any]
+    notes: list[str]
     if by is None:
         members, notes = {"shares": share_table(survey, visits, sky) if sky.is_known else None}, []
     else:

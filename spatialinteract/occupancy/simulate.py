@@ -322,7 +322,7 @@ def _try_design(
             if (model := fit_histories(data)).is_sound:
                 use = Quantity("use", model, (0,))
                 found.append(use.over_stations(ones, int(seen.any(axis=1).sum())))
-    estimate, _, low, high, _ = np.transpose(found or [np.full(5, np.nan)])
+    estimate, _, low, high, _ = np.transpose(found) if found else np.full((5, 1), np.nan)
     return {
         "cameras": cameras,
         "days": days,

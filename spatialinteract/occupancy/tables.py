@@ -96,8 +96,8 @@ def coefficient_table(community: Community, models: Sequence[FittedSpecies]) -> 
 def _tested(community: Community, model: FittedSpecies) -> Floats:
     """Give rows of estimates, errors, the outermost limits, the largest p, and the decoys met."""
     count, habitat = len(model.names), community.habitat
-    freedom = habitat.count - len(habitat.names) if model.model == "rate" else np.inf
-    freedom = np.minimum(freedom, model.dof)
+    spare = habitat.count - len(habitat.names) if model.model == "rate" else np.inf
+    freedom = np.minimum(spare, model.dof)
     own, *rivals = (
         t_columns(each.estimate[:count], np.sqrt(np.diag(each.covariance))[:count], freedom)
         for each in (model, *model.sound_rivals)

@@ -30,8 +30,8 @@ def face_decoys(
         fitted.camera_terms, camera_layers, model.cameras, crs, count=count, seed=moves
     )
     scored = [
-        density and _score_density(state, density, np.random.default_rng(draws)),
-        cameras and _score_cameras(state, cameras, fitted.optimum.covariance),
+        _score_density(state, density, np.random.default_rng(draws)) if density else None,
+        _score_cameras(state, cameras, fitted.optimum.covariance) if cameras else None,
     ]
     errors = widened(fitted.optimum.covariance, scored)
     optimum = replace(fitted.optimum, covariance=errors.covariance)
