@@ -31,8 +31,8 @@ from spatialinteract.occupancy.models.shapes import (
     CLASS_PRIORS,
     NODES,
     RIVAL_SHAPES,
-    Nodes,
     Shape,
+    ShapeNodes,
     class_nodes,
     gamma_nodes,
     node_gap,
@@ -175,14 +175,14 @@ class HistoryLikelihood:
             return mix_numbers(natural[0], self.ever[0], evidence[0])
         return mix_states(natural, self.presence.features, self.ever, evidence, nodes)
 
-    def _shared_nodes(self, point: Floats) -> Nodes:
+    def _shared_nodes(self, point: Floats) -> ShapeNodes:
         if self.data.shape == "gamma":
             return gamma_nodes(point[self.shaping[0]], self.nodes)
         if self.data.shape == "two classes":
             return class_nodes(point[self.shaping[0]])
         if len(self.spreads) == 2:
-            return Nodes.fixed(*normal_nodes(self.nodes))
-        return Nodes.fixed(np.zeros(1), np.ones(1))
+            return ShapeNodes.fixed(*normal_nodes(self.nodes))
+        return ShapeNodes.fixed(np.zeros(1), np.ones(1))
 
     def _evidence(
         self, tally: Tally, coefficients: Floats, spreads: Floats, shared: Floats

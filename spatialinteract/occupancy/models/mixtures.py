@@ -14,7 +14,7 @@ from scipy.special import gammaln
 
 from spatialinteract.core.arrays import Bools, Floats
 from spatialinteract.occupancy.models.detection import StationEvidence
-from spatialinteract.occupancy.models.shapes import Nodes
+from spatialinteract.occupancy.models.shapes import ShapeNodes
 
 _AT_ONCE = 500_000  # of stations x nodes x states
 
@@ -33,7 +33,7 @@ def mix_states(
     features: Floats,
     seen: Bools,
     evidence: Sequence[StationEvidence],
-    nodes: Nodes,
+    nodes: ShapeNodes,
 ) -> Mixed:
     """Sum over the sets of species that may be present, and the nodes of shared variation.
 
@@ -56,7 +56,7 @@ def _mix_states(
     features: Floats,
     seen: Bools,
     evidence: Sequence[StationEvidence],
-    nodes: Nodes,
+    nodes: ShapeNodes,
 ) -> Mixed:
     (species, stations), count = seen.shape, len(natural)
     present, odds = features[:, :species], features @ natural

@@ -26,7 +26,7 @@ _NEARLY_NORMAL = 1e-3  # below this spread, the gamma's closed forms lose their 
 _FAR = 40
 
 
-class Nodes(NamedTuple):
+class ShapeNodes(NamedTuple):
     """Values of u, and their weights w as log w, w'/w and w''/w.
 
     The derivatives, on the first axes, are by the parameters that the weights depend on.
@@ -38,7 +38,7 @@ class Nodes(NamedTuple):
     second: Floats
 
     @classmethod
-    def fixed(cls, values: Floats, weights: Floats) -> "Nodes":
+    def fixed(cls, values: Floats, weights: Floats) -> "ShapeNodes":
         """Give nodes whose weights depend on nothing."""
         count = len(values)
         return cls(values, np.log(weights), np.empty((0, count)), np.empty((0, 0, count)))
@@ -58,7 +58,7 @@ def node_gap(shape: Shape, count: int) -> float:
     return float(gamma if shape == "gamma" else 2 * _REACH) / (count - 1)
 
 
-def gamma_nodes(spread: float, count: int) -> Nodes:
+def gamma_nodes(spread: float, count: int) -> ShapeNodes:
     """Lay out rates that are gamma with a mean of 1 and a standard deviation of `spread`."""
     values = np.linspace(*_GAMMA_REACH, _GAMMA_GAPS * (count - 1) // (NODES - 1) + 1)
     u = values if spread >= 0 else -values  # the long tail is always that of poor stations
@@ -74,12 +74,12 @@ def gamma_nodes(spread: float, count: int) -> Nodes:
     weights = np.exp(log)
     slope = slope - weights @ slope
     bend = bend + slope**2
-    return Nodes(u, log, slope[None], (bend - weights @ bend)[None, None])
+    return ShapeNodes(u, log, slope[None], (bend - weights @ bend)[None, None])
 
 
-def class_nodes(log_odds: float) -> Nodes:
+def class_nodes(log_odds: float) -> ShapeNodes:
     """Lay out poor and good stations, with these odds of a good one."""
     values, share = np.array([-1.0, 1.0]), expit(log_odds)
     slope = np.array([-share, 1 - share])
     second = slope**2 - share * (1 - share)
-    return Nodes(values, log_expit(values * log_odds), slope[None], second[None, None])
+    return ShapeNodes(values, log_expit(values * log_odds), slope[None], second[None, None])
