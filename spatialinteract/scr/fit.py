@@ -172,8 +172,6 @@ def fit_scr(
         fitted = replace(fitted, draws=sample)
     elif decoys and not estimates.optimum_faults(fitted):
         fitted = face_decoys(fitted, opened.layers(cameras.covariates), decoys, decoy_seed)
-    if decoys:
-        notes += estimates.decoy_notes(fitted)
     settings = {
         **_model_settings(fitted),
         "covariates": list(covariates or {}),
@@ -184,7 +182,9 @@ def fit_scr(
         "seed": plain_seed(seed),
         **(sampler if fit == "bayes" else {}),
     }
-    return announce(_summarise(fitted, region, settings, notes, count_seed, executor))
+    result = _summarise(fitted, region, settings, notes, count_seed, executor)
+    cautions = estimates.decoy_notes(fitted) if decoys else []
+    return announce(replace(result, warnings=(*result.warnings, *cautions)))
 
 
 def _check_sampler(chains: int, draws: int, warmup: int) -> None:
