@@ -15,19 +15,31 @@ from matplotlib.patches import Patch
 from spatialinteract.core.data.detection_history import DetectionHistory
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.points import MarkedPoints
-from spatialinteract.core.data.survey import Survey
+from spatialinteract.core.data.survey import Survey, visit_counts, visit_rates
+from spatialinteract.core.data.survey_rates import VISIT_RATE
 from spatialinteract.core.data.track import Track, to_epoch_seconds
 from spatialinteract.core.data.track_summary import steps_of
 from spatialinteract.core.drawing.colours import RAMP, colours_for
 from spatialinteract.core.drawing.plotting import figure, split_axes
-from spatialinteract.core.drawing.style import BLUE, GREY, ORANGE, add_legend, finish_map, plain
+from spatialinteract.core.drawing.style import (
+    BLUE,
+    GREY,
+    ORANGE,
+    add_legend,
+    finish_map,
+    finish_maps,
+    plain,
+)
 from spatialinteract.core.errors import AnalysisError, check_choice
+from spatialinteract.core.sentences import rounded
 from spatialinteract.core.units import DAY, describe_duration
 
 _MOST_DRAWN = 60_000
 _MOST_LABELS = 40
 _MOST_BARS = 25
 _MOST_HISTORIES = 4
+_MOST_MAPS = 6
+_LARGEST_DOT = 160  # square points
 _GAP_FACTOR = 5  # usual intervals without a fix that count as a gap
 _PALE = "#DDDDDD"
 
@@ -105,12 +117,14 @@ def _steps(source: Fixes | Track, ax: Axes, individual: str | None = None) -> An
 
 @figure(Survey, "rates")
 def _rates(survey: Survey, ax: Axes) -> Axes:
-    """Detections per 100 trap days, by species."""
-    table = survey.table.sort_values("detections", ascending=False, kind="stable")
+    """Visits per 100 trap days by species, with 95% limits across stations."""
+    table = survey.table.sort_values("visits", ascending=False, kind="stable")
     shown = table.head(_MOST_BARS)
-    ax.barh(range(len(shown)), shown["detections_per_100_trap_days"].fillna(0), color=BLUE)
+    rates = shown[VISIT_RATE].fillna(0)
+    ax.barh(range(len(shown)), rates, color=BLUE)
+    ax.hlines(range(len(shown)), shown["low"], shown["high"], color="black", linewidth=1)
     _label_rows(ax, list(shown["species"]), "Species")
-    ax.set_xlabel("Detections per 100 trap days")
+    ax.set_xlabel(_rate_label(survey))
     if len(shown) < len(table):
         ax.set_title(f"The commonest {len(shown)} of {len(table)} species", loc="right", fontsize=8)
     return ax
@@ -119,8 +133,7 @@ def _rates(survey: Survey, ax: Axes) -> Axes:
 @figure(Survey, "map")
 def _stations(survey: Survey, ax: Axes, species: str | None = None) -> Axes:
     """Camera stations, coloured by their detection rate."""
-    if survey.crs is None:
-        raise AnalysisError("The stations have no coordinates. Give them with `stations=`.")
+    _check_placed(survey)
     stations = (survey if species is None else survey.subset(species=species)).station_summary()
     seen, silent = stations[stations["detections"] > 0], stations[stations["detections"] == 0]
     rates = seen["detections_per_100_trap_days"]
@@ -134,6 +147,51 @@ def _stations(survey: Survey, ax: Axes, species: str | None = None) -> Axes:
     ax.set_title(plain(species or ""), loc="left")
     ax.margins(0.1)
     finish_map(ax)
+    return ax
+
+
+@figure(Survey, "species_maps")
+def _species_maps(survey: Survey, ax: Axes, species: str | None = None) -> Any:
+    """Rates of visits by station, as the areas of circles on each map's scale; a cross is none."""
+    _check_placed(survey)
+    visits = visit_counts(survey)
+    names = list(visits.sum().nlargest(_MOST_MAPS).index)
+    if species is not None:
+        check_choice("species", species, survey.species)
+        names = [species]
+    rates, (x, y) = visit_rates(survey, visits), survey.stations[["x", "y"]].to_numpy(float).T
+    panels = _map_panels(ax, len(names), x, y)
+    largest = min(_LARGEST_DOT, 8 * _LARGEST_DOT / np.sqrt(len(x) * len(names)))
+    for panel, name in zip(panels, names, strict=True):
+        rate, most = rates[name].to_numpy(), rates[name].max()
+        seen, silent = rate > 0, rate == 0
+        panel.scatter(x[silent], y[silent], marker="x", s=8, color=GREY, linewidths=0.6)
+        sizes = np.maximum(largest * rate[seen] / most, 2)
+        panel.scatter(x[seen], y[seen], sizes, BLUE, alpha=0.6, edgecolors="black", linewidths=0.4)
+        panel.set_title(plain(fill(name, 18)), fontsize=8)
+    finish_maps(list(panels))
+    for panel, most in zip(panels, rates[names].max(), strict=True):
+        panel.set_xlabel(
+            fill(f"Up to {rounded(most)} {_rate_label(survey).lower()}", 20), fontsize=7
+        )
+    return panels
+
+
+@figure(Survey, "accumulation")
+def _accumulation(survey: Survey, ax: Axes) -> Axes:
+    """Species found as stations are added; the band is two SDs among the possible orders."""
+    curve = survey.species_accumulation()
+    stations, species, spread = (
+        np.append(0, curve[name]) for name in ("stations", "species", "sd")
+    )
+    if len(curve) < 2 or species[-1] < 2:
+        raise AnalysisError("Species accumulation needs at least two stations and two species.")
+    band = np.clip([species - 2 * spread, species + 2 * spread], 0, species[-1])
+    ax.fill_between(stations, *band, color=BLUE, alpha=0.2, linewidth=0)
+    ax.plot(stations, species, color=BLUE)
+    ax.set(xlim=(0, None), ylim=(0, None), ylabel="Species")
+    ax.set_xlabel(f"Stations ({rounded(curve['trap_days'][0])} trap days each, on average)")
+    ax.locator_params(integer=True)
     return ax
 
 
@@ -206,6 +264,28 @@ def _points(points: MarkedPoints, ax: Axes) -> Axes:
     add_legend(ax, [_key(name, colour) for name, colour in colours.items()])
     finish_map(ax)
     return ax
+
+
+def _map_panels(ax: Axes, count: int, x: Any, y: Any) -> Any:
+    """Lay out small maps of the same places, in fewer rows the taller the area is."""
+    width, height = (np.nanmax(each) - np.nanmin(each) for each in (x, y))
+    columns = min(count, 6 if height > 2 * width else 2 if width > 2 * height else 3)
+    panels = split_axes(ax, -(-count // columns), columns, sharex=True, sharey=True).ravel()
+    for spare in panels[count:]:
+        spare.remove()
+    margin = 0.08 * max(width, height) or 100
+    panels[0].set_xlim(np.nanmin(x) - margin, np.nanmax(x) + margin)
+    panels[0].set_ylim(np.nanmin(y) - margin, np.nanmax(y) + margin)
+    return panels[:count]
+
+
+def _check_placed(survey: Survey) -> None:
+    if survey.crs is None:
+        raise AnalysisError("The stations have no coordinates. Give them with `stations=`.")
+
+
+def _rate_label(survey: Survey) -> str:
+    return f"{'Detections' if survey.occasion_s else 'Visits'} per 100 trap days"
 
 
 def _chosen(source: Fixes | Track, individual: str | None) -> Mapping[str, Track]:

@@ -22,17 +22,21 @@ from spatialinteract.core.data.dropped import (
 )
 from spatialinteract.core.data.effort import clip, trap_days
 from spatialinteract.core.data.subset import Moment, Names, Subset
+from spatialinteract.core.data.survey_rates import VISIT_RATE, accumulation, rate_limits
 from spatialinteract.core.data.time_zones import stated_zone
 from spatialinteract.core.data.track import to_epoch_seconds
 from spatialinteract.core.data.unidentified import wider_taxa
 from spatialinteract.core.errors import AnalysisError, InputError, counted
-from spatialinteract.core.findings import Finding, led_by
+from spatialinteract.core.findings import Evidence, Finding, led_by, stated
 from spatialinteract.core.geo.layers import PolygonsLike, make_layer
 from spatialinteract.core.result import Digest, Output, Result
+from spatialinteract.core.sentences import rounded
 from spatialinteract.core.units import DEFAULT_OCCASION, Duration, to_seconds
+from spatialinteract.core.visits import starts_visit
 
 _RATE = "detections_per_100_trap_days"
 _HARMLESS_SHARE_AT_MIDNIGHT = 0.01
+_MOST_MAPPED = 500  # species with a column in the station layer, which holds 2,000
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -70,8 +74,10 @@ class Survey(Result):
 
     title: ClassVar[str] = "Camera survey"
     description: ClassVar[str] = (
-        "The animal records that fell within their stations' operating periods. Detection rates "
-        "depend on how easily a species is photographed, and are not densities."
+        "The animal records that fell within their stations' operating periods. A species' records "
+        "at a station are one visit until half an hour passes without any. The limits of a rate of "
+        "visits take the stations as replicates. Rates depend on how easily a species is "
+        "photographed, and are not densities."
     )
     _guards_tables: ClassVar[bool] = False
 
@@ -99,7 +105,7 @@ class Survey(Result):
 
     @property
     def table(self) -> pd.DataFrame:
-        """One row per species: its detections, their rate, and the stations that saw it."""
+        """One row per species: its detections, its visits, their rates, and where it was seen."""
         table = self.detections.groupby("species", observed=True).agg(
             detections=("station", "size"),
             stations=("station", "nunique"),
@@ -108,7 +114,20 @@ class Survey(Result):
         days = trap_days(self.effort, self.stations["station"])
         table[_RATE] = _per_100(table["detections"], days.sum())
         table["naive_occupancy"] = table["stations"] / self.effort["station"].nunique()
-        return table.reset_index()
+        visits = visit_counts(self).reindex(columns=table.index)
+        low, high = rate_limits(visits.to_numpy(), days)
+        table["visits"] = visits.sum()
+        table[VISIT_RATE] = _per_100(table["visits"], days.sum())
+        return table.assign(low=100 * low, high=100 * high).reset_index()
+
+    def species_accumulation(self) -> pd.DataFrame:
+        """Give the mean number of species, and its ``sd``, in any 1, 2, ... of the stations.
+
+        Genera and wider groups do not count. ``trap_days`` is the mean effort of so many stations.
+        """
+        ran = self.stations["station"][self.stations["station"].isin(self.effort["station"])]
+        seen = visit_counts(self).loc[ran].drop(columns=wider_taxa(self.species)) > 0
+        return accumulation(seen.to_numpy(bool), trap_days(self.effort, ran))
 
     def station_summary(self) -> pd.DataFrame:
         """Give the stations with their trap days, detections, detection rate and richness."""
@@ -198,9 +217,37 @@ class Survey(Result):
         ]
         if silent := int((stations["detections"] == 0).sum()):
             said.append(f"{counted(silent, 'station')} made no detection.")
-        return led_by(
-            "other", said + dropped_findings(self.dropped, self.settings.get("rows_read"))
+        said += dropped_findings(self.dropped, self.settings.get("rows_read"))
+        return led_by("other", said) + self._species_findings()
+
+    def _species_findings(self) -> list[Finding]:
+        """Give the rate of the commonest species, and say whether the list is still growing."""
+        table, cameras = self.table, self.effort["station"].nunique()
+        table = table[~table["species"].isin(wider_taxa(self.species))].dropna(subset="low")
+        if table.empty or self.occasion_s:
+            return []
+        first = table.loc[table["visits"].idxmax()]
+        name, rate, low, high = first[["species", VISIT_RATE, "low", "high"]]
+        commonest = Finding(
+            "number",
+            f"The most visits were by {name}",
+            f"{rounded(rate)} per 100 trap days, with limits from {rounded(low)} to "
+            f"{rounded(high)}",
+            name,
+            Evidence(cameras, "camera", low=low / rate, high=high / rate),
+            "" if self.effort_known else "The effort is too short, so the rate is too high.",
         )
+        if not (lone := int((table["stations"] == 1).sum())):
+            return [commonest]
+        growing = (
+            f"Only one station saw {lone:,} of the {len(table):,} species, so more stations would "
+            "probably add to the list."
+        )
+        return [commonest, *stated("other", growing)]
+
+    def _brief(self) -> pd.DataFrame:
+        columns = ["species", "detections", "stations", "visits", VISIT_RATE, "low", "high"]
+        return self.table[columns]
 
     def _digest(self) -> Digest:
         stations = self.detections.groupby("species", observed=True)["station"].nunique()
@@ -213,24 +260,47 @@ class Survey(Result):
         """List the detections, the effort, the stations, the rates and the dropped rows."""
         stations = self.station_summary()
         unplaced = stations.drop(columns=["x", "y"], errors="ignore")
-        layer = station_layer(self, unplaced, title="Camera stations", colour_by=_RATE)
+        visits = visit_counts(self)
+        mapped = visit_rates(self, visits[visits.sum().nlargest(_MOST_MAPPED).index])
+        mapped = mapped.add_suffix(f"_{VISIT_RATE}").set_axis(unplaced.index)
+        mapped = unplaced.drop(columns=mapped.columns, errors="ignore").join(mapped)
+        layer = station_layer(self, mapped, title="Camera stations", colour_by=_RATE)
         return {
             "detections.csv": self.detections,
             "effort.csv": self.effort,
             **(layer or {"stations.csv": unplaced}),
             "summary.csv": self.table,
-            "station_rates.csv": self._station_rates(),
+            "station_rates.csv": self._station_rates(visits),
+            "accumulation.csv": self.species_accumulation(),
             "dropped.csv": self.dropped,
         }
 
-    def _station_rates(self) -> pd.DataFrame:
+    def _station_rates(self, visits: pd.DataFrame) -> pd.DataFrame:
         pairs = pd.MultiIndex.from_product(
             [self.stations["station"], self.species], names=["station", "species"]
         )
         counts = self.detections.groupby(["station", "species"], observed=True).size()
         rates = counts.reindex(pairs, fill_value=0).reset_index(name="detections")
         rates[_RATE] = _per_100(rates["detections"], trap_days(self.effort, rates["station"]))
+        rates["visits"] = visits.to_numpy().ravel()
+        rates[VISIT_RATE] = visit_rates(self, visits).to_numpy().ravel()
         return rates
+
+
+def visit_counts(survey: Survey) -> pd.DataFrame:
+    """Count the visits, as stations by species. With numbered occasions, each detection is one."""
+    rows = survey.detections
+    first = slice(None) if survey.occasion_s else starts_visit(rows)
+    counts = rows.loc[first, ["station", "species"]].astype(object).value_counts()
+    pairs = pd.MultiIndex.from_product([survey.stations["station"], survey.species])
+    cells = counts.reindex(pairs, fill_value=0).to_numpy(int).reshape(len(survey.stations), -1)
+    return pd.DataFrame(cells, survey.stations["station"], survey.species)
+
+
+def visit_rates(survey: Survey, visits: pd.DataFrame) -> pd.DataFrame:
+    """Turn those counts into visits per 100 trap days; NaN where a station never ran."""
+    days = trap_days(survey.effort, survey.stations["station"])
+    return pd.DataFrame(_per_100(visits, days[:, None]), visits.index, visits.columns)
 
 
 def select_from(

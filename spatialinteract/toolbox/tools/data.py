@@ -18,7 +18,7 @@ def fixes(fixes: si.Fixes) -> si.Result:
 @tool
 @InStudy(layers_shown=("stations.gpkg",))
 def cameras(survey: si.Survey, *, occasion: Duration = DEFAULT_OCCASION) -> list[si.Result]:
-    """Check camera-trap data, and write its effort, detection rates and detection history.
+    """Check camera-trap data, and write its effort, rates of visits and detection history.
 
     Parameters
     ----------
