@@ -13,12 +13,13 @@ ESTIMATES = ["estimate", "area_km2", "bhattacharyya", "share", "km_per_day", "me
 def broken_rules(table):
     """Name the columns with a share outside 0 to 1, or an estimate outside its limits."""
     numbers = table.select_dtypes("number")
+    envelope = "observed" in numbers  # whose limits are those of chance
     for name in filter(SHARES.fullmatch, numbers):
         if ((numbers[name] < 0) | (numbers[name] > 1 + 1e-9)).any():
             yield f"{name} is no share"
     for low in (name for name in numbers if re.search("(^|_)low(_|$)", name)):
         high = re.sub("(^|(?<=_))low", "high", low)
-        if high not in numbers:
+        if high not in numbers or envelope:
             continue
         own, before = re.sub("_?low", "", low), list(numbers)[: list(numbers).index(low)]
         named = [name for name in (own, *ESTIMATES) if name in numbers]

@@ -92,6 +92,28 @@ def test_argos_error_is_no_part_of_the_range():
     assert exact.table["area_km2"][0] == pytest.approx(659, rel=0.01)
 
 
+def test_steps_refuse_at_once_what_they_cannot_do():
+    fixes, ndvi = si.read_fixes(FILES / "track.csv"), {"ndvi": FILES / "3_dated_names" / "ndvi"}
+    with pytest.raises(si.InputError, match="100,000,000,000, past the limit"):
+        si.fit_step_selection(fixes, dated=ndvi, walkers=100_000, walk_steps=1_000_000)
+    with pytest.raises(si.InputError, match="changes with the date"):
+        si.fit_step_selection(fixes, dated=ndvi, formula="focal(ndvi, 500)")
+
+
+def test_the_inter_event_test_warns_of_cameras_that_ran_in_turn():
+    survey = si.hawkes.simulate_hawkes({"hare": 0.2, "fox": 0.1})
+    effort, records = survey.effort.copy(), survey.detections.copy()
+    later = survey.stations["station"][::2]
+    for table, times in ((effort, ["start", "end"]), (records, ["time", "clock"])):
+        for name in times:
+            table.loc[table["station"].isin(later), name] += pd.Timedelta(days=1000)
+    together, in_turn = (
+        " ".join(si.hawkes.inter_event_test(each, simulations=19).warnings)
+        for each in (survey, replace(survey, effort=effort, detections=records))
+    )
+    assert "different weeks" in in_turn and "different weeks" not in together
+
+
 def test_coarse_cells_mark_an_occurrence_area_as_doubtful():
     fixes = si.read_fixes(FILES / "track.csv")
     coarse, fine = (si.migration.occurrence(fixes, cell=cell, levels=[95]) for cell in (5000, None))

@@ -29,7 +29,11 @@ PINNED = Path(__file__).with_name("public_names.txt").read_text("utf-8").splitli
 pytestmark = pytest.mark.slow
 
 # The stored columns that a correction in the changelog has changed, by file.
-CORRECTED = {}
+CORRECTED = {
+    "steps/coefficients.csv": ["se", "low", "high", "p"],
+    "steps/movement.csv": ["se", "low", "high"],
+    "steps/species_coefficients.csv": ["estimate", "se", "low", "high", "p", "new_low", "new_high"],
+}
 
 
 def output_names(out):

@@ -14,6 +14,7 @@ import shapely
 from pyproj import CRS
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.behaviour.labels import FITTED_LABELS
 from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.arrays import Ints
 from spatialinteract.core.data.fixes import Fixes, tracks_of
@@ -44,7 +45,12 @@ from spatialinteract.habitat.assembly import FittedAnimals, fit_animal
 from spatialinteract.habitat.availability import Domain, find_domain, read_boundaries
 from spatialinteract.habitat.classifiers import prepare_classifier
 from spatialinteract.habitat.inference.chance import decoys_under
-from spatialinteract.habitat.inference.classes import ClassSplit, fitted_apart, labels_in
+from spatialinteract.habitat.inference.classes import (
+    ClassSplit,
+    fitted_apart,
+    labels_in,
+    with_labels_named,
+)
 from spatialinteract.habitat.inference.fix_success import check_fix_success
 from spatialinteract.habitat.options import (
     Availability,
@@ -194,7 +200,8 @@ def fit_rsf(
     check_decoys(decoys)
     fixes_crs = next(iter(tracks.values())).crs  # also that of polygons that state none
     opened = Covariates.open(covariates, distances, grid, cell, fixes_crs)
-    labelling = Labelling(by, seasons, event, zones, replicate)
+    labelling = Labelling(by, seasons, event, zones, replicate, others=FITTED_LABELS)
+    tracks, of_labels = with_labels_named(tracks, formula, opened.names, labelling, executor)
     if formula and (named := labels_in(formula, tracks, opened.names)):
         formula, labelling = fitted_apart(formula, named, labelling, columns_of(tracks))
     labelling.check_used(columns_of(tracks))
@@ -219,6 +226,7 @@ def fit_rsf(
     sizes = _read_populations(populations or {}, split.groups)
     areas = available, region
     fitted, notes = _fit_animals(tracks, split, predictors, options, *areas, seed, executor)
+    notes += of_labels + opened.notes(covariates_in(predictors.terms))
     settings = {
         "formula": predictors.formula,
         "crs": describe_crs(fitted.region.base.crs),

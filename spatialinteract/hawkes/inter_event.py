@@ -29,6 +29,11 @@ _CAUTION = (
     "The inter-event test also finds indirect and reversed links, and takes every picture of a "
     "burst for an independent event. Use it to compare with published work."
 )
+_LEAST_RUNNING = 0.8
+_STAGGERED = (
+    "The cameras ran in different weeks. The inter-event test then deals pictures to cameras that "
+    "were off, and finds links between independent species. Rely on the test of visits."
+)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -136,6 +141,8 @@ def inter_event_test(
     table["reason"] = [skipped.get(pair, "") for pair in pairs]
     table["supported"] = table["p_adjusted"] <= SIGNIFICANCE
     notes = [*prepared.notes, _CAUTION]
+    if _share_running(survey.effort) < _LEAST_RUNNING:
+        notes.append(_STAGGERED)
     if skipped:
         notes.append(
             f"{counted(len(skipped), 'pair')} could not be tested; inter_event.csv says why."
@@ -162,6 +169,16 @@ class _Pair:
     stations: int
     simulations: int
     seed: Seed
+
+
+def _share_running(effort: pd.DataFrame) -> float:
+    """Give the mean share of the stations that ran, over the time in which any did."""
+    spells = effort.sort_values("start")
+    reached = spells["end"].cummax()
+    fresh = reached - pd.concat([spells["start"], reached.shift()], axis=1).max(axis=1)
+    return float(
+        (spells["end"] - spells["start"]).sum() / fresh.sum() / spells["station"].nunique()
+    )
 
 
 def _series(events: Events, kind: int) -> Ints:

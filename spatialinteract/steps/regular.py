@@ -11,6 +11,7 @@ import numpy as np
 from pyproj import CRS
 
 from spatialinteract.core.arrays import Floats
+from spatialinteract.core.data.intervals import whole_minutes
 from spatialinteract.core.data.thinning import too_soon
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, listing
@@ -109,7 +110,7 @@ def choose_interval(tracks: Mapping[str, Track], given: Duration | None) -> tupl
     if given is not None:
         return to_seconds(given, "interval"), []
     medians = {
-        name: _rounded(float(np.median(np.diff(track.t))))
+        name: whole_minutes(float(np.median(np.diff(track.t))))
         for name, track in tracks.items()
         if len(track) >= LEAST_STEPS + 2
     }
@@ -128,11 +129,6 @@ def choose_interval(tracks: Mapping[str, Track], given: Duration | None) -> tupl
         key=lambda interval: (sum(suits(name, interval) for name in medians), interval),
     )
     return best, list(_interval_notes(best, medians))
-
-
-def _rounded(seconds: float) -> float:
-    minutes = 60.0 * round(seconds / 60)
-    return minutes if abs(minutes - seconds) <= _TOLERANCE / 2 * seconds else seconds
 
 
 def _interval_notes(interval: float, medians: Mapping[str, float]) -> Iterator[str]:

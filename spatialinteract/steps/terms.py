@@ -17,6 +17,7 @@ from spatialinteract.core.geo.crs import describe_crs, transform
 from spatialinteract.core.geo.layers import LayerLike
 from spatialinteract.core.geo.rasters import SurfaceLike
 from spatialinteract.covariates.dated import DatedLike, DatedRaster, describe_moment, split_dated
+from spatialinteract.covariates.derived import Derivation
 from spatialinteract.covariates.design import Design, Labels, build_design
 from spatialinteract.covariates.expressions import Values, names_in
 from spatialinteract.covariates.formula import (
@@ -73,6 +74,7 @@ class StepTerms:
     step_labels: Mapping[str, StepLabel] = field(default_factory=dict)
     added: int = 0
     min_step: float = 0.0
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def open(
@@ -109,6 +111,12 @@ class StepTerms:
                 f"{listing(undatable)} changes with the date, but the fixes have only elapsed "
                 "times. Give the fixes dates, or give one raster."
             )
+        for derived in filter(None, map(Derivation.of, sorted(read))):
+            if moving := changing.keys() & set(names_in(derived.inner)):
+                raise InputError(
+                    f"{derived.term} cannot be derived from {listing(moving)}, which changes with "
+                    "the date. Derive each date's layer first, and give those."
+                )
         crs = opened.working_crs(first.crs)
         middle = shapely.Point(transform(np.median(first.xy, axis=0)[None], first.crs, crs)[0])
         base = opened.grid_over(middle, crs) if gridded else None
@@ -116,7 +124,8 @@ class StepTerms:
             name: changing.get(name, layer)
             for name, layer in opened.layers(read, crs, first.crs).items()
         }
-        return cls(formula, terms + added, classes, PlaceReader(layers, crs, base), own, len(added))
+        reader, notes = PlaceReader(layers, crs, base), tuple(opened.notes(read))
+        return cls(formula, terms + added, classes, reader, own, len(added), notes=notes)
 
     @property
     def variables(self) -> list[str]:

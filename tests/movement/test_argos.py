@@ -58,4 +58,6 @@ def test_contacts_say_when_the_distance_is_within_the_error():
     )
     near, far = (si.interaction.find_contacts(fixes, distance=each) for each in (100, 30_000))
     assert "100 m is within the fixes' error" in " ".join(near.warnings)
+    tested = si.envelope_test(fixes["a"], fixes["b"], simulations=19)
+    assert "Shorter distances are within the fixes' error" in " ".join(tested.warnings)
     assert "error" not in " ".join(far.warnings)

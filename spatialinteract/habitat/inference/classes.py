@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Mapping
+from concurrent.futures import Executor
 from copy import copy
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from spatialinteract.behaviour.labels import with_fitted_labels
 from spatialinteract.comparisons.contrasts import class_name
 from spatialinteract.comparisons.fit import formula_for
 from spatialinteract.core.arrays import Ints
@@ -127,6 +129,18 @@ def labels_in(formula: object, tracks: Mapping[str, Track], taken: Collection[st
     if not isinstance(formula, str) or offered.isdisjoint(re.findall(r"\w+", formula)):
         return []
     return [name for name in covariates_in(parse_formula(formula)) if name in offered]
+
+
+def with_labels_named(
+    tracks: Mapping[str, Track],
+    formula: object,
+    taken: Collection[str],
+    labelling: Labelling,
+    executor: Executor | None,
+) -> tuple[dict[str, Track], list[str]]:
+    """Fit the states, sites or stays that ``by`` or the formula names; give any warnings too."""
+    words = set(re.findall(r"\w+", formula) if isinstance(formula, str) else ()) - set(taken)
+    return with_fitted_labels(tracks, {*labelling.names(columns_of(tracks)), *words}, executor)
 
 
 def fitted_apart(

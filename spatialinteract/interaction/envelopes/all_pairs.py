@@ -57,6 +57,7 @@ from spatialinteract.interaction.screening import (
     nothing_left,
     screen_by_range,
 )
+from spatialinteract.movement.argos import within_error
 
 _FEW_PAIRS = 16  # with fewer, the cores are kept busier by sharing out each pair's simulations
 _PAIRS_IN_FULL = 200
@@ -180,6 +181,8 @@ def pairwise_tests(
         screened.pairs, pattern.window, plan, both_directions, options, executor
     )
     result = _gather(pattern, screened, outcomes, failed, options, settings | options.settings())
+    if isinstance(data, Fixes):
+        result = replace(result, warnings=(*result.warnings, *within_error(data.values())))
     rotated = {(each.key["a"], each.key["b"]) for each in outcomes if each.floor is not None}
     if rotated:
         pairs = [(a, b) for a, b in screened.pairs if (a.name, b.name) in rotated]

@@ -9,6 +9,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from spatialinteract.core.data.day_classes import DEFAULT_WEEKEND, DayTable, Weekend
+from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import check_choice
 from spatialinteract.core.parallel import Seed
 from spatialinteract.core.result import announce
@@ -32,6 +33,7 @@ from spatialinteract.interaction.patterns.point_sets import (
     WindowLike,
     read_sets,
 )
+from spatialinteract.movement.argos import within_error
 
 
 def envelope_test(
@@ -159,6 +161,7 @@ def envelope_test(
     settings |= {"intensity": first.source_name, **options.settings()}
     notes = (*pattern.notes, *pattern.unused_window([statistic]), *options.unused([null]))
     notes += (*outcome.notes, *out_of_reach(outcome, options))
+    notes += tuple(within_error(each for each in (a, b) if isinstance(each, Track)))
     return announce(EnvelopeTest(curves=curves, _table=tests, settings=settings, warnings=notes))
 
 

@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 from shapely.geometry.base import BaseGeometry
 
+from spatialinteract.behaviour.labels import FITTED_LABELS
 from spatialinteract.comparisons.fit import compare_by
 from spatialinteract.core.data.fixes import Fixes, tracks_of
 from spatialinteract.core.data.track import Track
@@ -29,7 +30,12 @@ from spatialinteract.covariates.decoys import DECOYS, check_decoys
 from spatialinteract.covariates.design import Design
 from spatialinteract.covariates.stack import LabelsLike
 from spatialinteract.habitat.inference.chance import decoys_under
-from spatialinteract.habitat.inference.classes import ClassSplit, fitted_apart, labels_in
+from spatialinteract.habitat.inference.classes import (
+    ClassSplit,
+    fitted_apart,
+    labels_in,
+    with_labels_named,
+)
 from spatialinteract.habitat.inference.fix_success import check_fix_success
 from spatialinteract.habitat.selected import check_min_step
 from spatialinteract.steps.choices import UsedSteps, covariate_notes, read_animals
@@ -42,6 +48,8 @@ from spatialinteract.steps.selection.result import StepSelections
 from spatialinteract.steps.selection.use import WalkSettings
 from spatialinteract.steps.step_labels import StepLabel
 from spatialinteract.steps.terms import HOUR_OF_DAY, LENGTH, TURN, StepTerms, as_written, internal
+
+_MOST_WALKED = 10**9
 
 
 def fit_step_selection(
@@ -157,11 +165,17 @@ def fit_step_selection(
     check_count("available_steps", available_steps, least=5, most=10_946)
     check_count("walkers", walkers, least=2, most=100_000)
     check_count("walk_steps", walk_steps, least=1, most=1_000_000)
+    if walkers * walk_steps > _MOST_WALKED:
+        raise InputError(
+            f"`walkers=` times `walk_steps=` is {walkers * walk_steps:,}, past the limit of "
+            f"{_MOST_WALKED:,} steps, which take hours. Lower one of them."
+        )
     check_decoys(decoys)
     spawn_seeds(seed, 0)  # refuses a bad seed before any work
     layers = {"covariates": covariates, "dated": dated, "distances": distances, "labels": labels}
-    labelling = Labelling(by, seasons, event, zones, replicate)
+    labelling = Labelling(by, seasons, event, zones, replicate, others=FITTED_LABELS)
     taken = [*(covariates or ()), *(dated or ()), *(distances or ())]
+    tracks, of_labels = with_labels_named(tracks, formula, taken, labelling, executor)
     formula, labelling, own = _read_labels(formula, tracks, taken, labelling)
     terms = StepTerms.open(tracks, formula, grid=grid, cell=cell, step_labels=own, **layers)  # type: ignore[arg-type]
     terms, split = (
@@ -187,6 +201,7 @@ def fit_step_selection(
     )
     skipped = {**split.skipped, **skipped, **few, **failed}
     notes += report_skipped(models, skipped) + repairs + covariate_notes(terms, used)
+    notes += [*of_labels, *terms.notes]
     missed, doubts = check_fix_success(tracks, reader, design, correct=correct_fix_success)
     if missed is not None:
         models = {name: model.less(missed.slopes) for name, model in models.items()}
