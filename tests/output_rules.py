@@ -22,7 +22,8 @@ def broken_rules(table):
         if high not in numbers or envelope:
             continue
         own, before = re.sub("_?low", "", low), list(numbers)[: list(numbers).index(low)]
-        named = [name for name in (own, *ESTIMATES) if name in numbers]
+        unclaimed = [name for name in ESTIMATES if f"{name}_low" not in numbers]
+        named = [name for name in (own, *unclaimed) if name in numbers]
         # With no name of its own, an estimate stands before its limits and its error.
         name = (named or [each for each in before if each not in ("se", "sd", "df")][::-1])[0]
         slack = 1e-9 * numbers[name].abs()

@@ -33,6 +33,15 @@ CORRECTED = {
     "steps/coefficients.csv": ["se", "low", "high", "p"],
     "steps/movement.csv": ["se", "low", "high"],
     "steps/species_coefficients.csv": ["estimate", "se", "low", "high", "p", "new_low", "new_high"],
+    "occupancy/coefficients.csv": ["se", "low", "high", "p", "p_adjusted"],
+    "occupancy/pair_coefficients.csv": ["se", "low", "high", "p"],
+    "occupancy/pairs.csv": [
+        *("p", "p_adjusted", "se", "low", "high", "statistic"),
+        *("joint_low", "joint_high", "ratio_low", "ratio_high"),
+    ],
+    "occupancy/species.csv": ["high"],
+    "occupancy/zones.csv": ["se", "low", "high"],
+    "occupancy-plan/plan.csv": ["width", "width_90"],
 }
 
 
@@ -85,6 +94,25 @@ def test_the_stored_tables_are_made_again(second, name):
     fresh = pd.read_csv(second / name)[stored.columns]
     # Other versions of the libraries stop a search, or trace a contour, a little differently.
     pd.testing.assert_frame_equal(fresh, stored, rtol=2e-3, atol=1e-5, check_dtype=False)
+
+
+def test_the_changelogs_options_give_the_corrected_tables_as_they_were(tmp_path):
+    text = STUDIES["second"].read_text("utf-8")
+    text = text.replace("../../data", (FORMAT_1.parents[1] / "data").as_posix())
+    text = text[: text.index("[reactions]")] + text[text.index("[occupancy]") :]
+    old = {
+        "[steps]": "decoys = 0",
+        "[occupancy]": 'decoys = 0\nshapes = "lognormal"',
+        "[occupancy-plan]": 'shapes = "lognormal"',
+    }
+    for table, options in old.items():
+        text = text.replace(table, f"{table}\n{options}")
+    (tmp_path / "study.toml").write_text(text, "utf-8")
+    assert main(["run", str(tmp_path / "study.toml"), "-o", str(tmp_path / "out"), "--quiet"]) == 0
+    for name in CORRECTED:
+        stored = pd.read_csv(STORED / name)
+        fresh = pd.read_csv(tmp_path / "out" / name)[stored.columns]
+        pd.testing.assert_frame_equal(fresh, stored, rtol=2e-3, atol=1e-5, check_dtype=False)
 
 
 @pytest.mark.parametrize("study", STUDIES)
