@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from spatialinteract.comparisons import traps
 from spatialinteract.comparisons.animals import AnimalRows
@@ -62,7 +63,8 @@ def compare_estimates(
     failed: dict[str, str] = {}
     for quantity, rows in _quantities(table, covariates_in(terms)):
         try:
-            differences += _compare(quantity, rows, terms, packs, notes)
+            with threadpool_limits(1):  # BLAS's threads only slow hundreds of narrow fits
+                differences += _compare(quantity, rows, terms, packs, notes)
         except AnalysisError as error:
             failed[
                 f"{quantity.name} of {quantity.subject}" if quantity.subject else quantity.name
