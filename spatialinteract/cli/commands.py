@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -86,10 +87,11 @@ def run(
         if not quiet:
             display.say(f"{outcome.tool.name}: {outcome.status}")
 
-    def show_end(chapters: Any) -> None:
+    def show_end(chapters: Any, of_pages: Sequence[str]) -> None:
         if not quiet:
             display.show_answers(chapters)
         display.show_grouped_warnings(chapters)
+        display.show_warnings(of_pages)
 
     with open_executor(jobs, scheduler) as executor, display.progress_shown(quiet=quiet):
         run_study(

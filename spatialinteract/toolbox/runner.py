@@ -62,12 +62,12 @@ def run_study(
     executor: Executor | None,
     studio: Studio | None,
     on_step: Callable[[StepOutcome], None],
-    on_end: Callable[[Sequence[pages.Chapter]], None],
+    on_end: Callable[[Sequence[pages.Chapter], Sequence[str]], None],
 ) -> None:
     """Bring `folder` up to date with the study; `on_step` hears what came of each step.
 
-    `on_end` gets the chapters of the report, once it is written. Figures are drawn in the
-    `studio`, if there is one.
+    `on_end` gets the chapters of the report, once it is written, and any warnings about the pages.
+    Figures are drawn in the `studio`, if there is one.
 
     A step that fails is reported and the rest go on. That ends in an `AnalysisError` once all
     else is written, unless the failure is excused.
@@ -107,6 +107,7 @@ def run_study(
         raise AnalysisError(_reasons(failed))
     chapters = [pages.input_chapter(step) for step in study.readers]
     chapters += [outcome.chapter(folder) for outcome in done]
+    of_pages: list[str] = []
     redone = any(outcome.status == "done" for outcome in done)
     if redone or not records.is_current(earlier, folder, fingerprint):
         # Changed pages were refused above; those of this same study are only being completed.
@@ -115,7 +116,7 @@ def run_study(
             folder, overwrite=overwrite or bool(earlier), inputs=protected, obsolete=obsolete
         ) as scratch:
             warnings = [text for outcome in done for text in outcome.warnings]
-            warnings += pages.write_pages(study, chapters, of_inputs, scratch)
+            of_pages = pages.write_pages(study, chapters, of_inputs, scratch)
             records.write_record(
                 scratch,
                 "run",
@@ -123,11 +124,11 @@ def run_study(
                 seed=study.seed,
                 inputs=list(inputs.values()),
                 rows_dropped=dropped_counts([step.data for step in study.readers]),
-                warnings=list(dict.fromkeys(warnings)),
+                warnings=list(dict.fromkeys([*warnings, *of_pages])),
                 not_done={outcome.tool.name: outcome.error for outcome in failed},
                 fingerprint=fingerprint,
             )
-    on_end(chapters)
+    on_end(chapters, of_pages)
     if faults := [outcome for outcome in failed if not outcome.excused]:
         raise AnalysisError(f"{_reasons(faults)} All else is written, in '{folder}'.")
 

@@ -128,7 +128,7 @@ def test_one_error_for_all_fixes_ignores_hdop_and_uere_does_not(deer, method):
 def test_a_long_way_makes_the_cells_grow_and_says_so():
     t = np.arange(500) * 600.0
     far = si.Track(name="a", t=t, xy=np.outer(t, [1, 1]))
-    with pytest.warns(si.SpatialInteractWarning, match="cells had to grow"):
+    with pytest.warns(si.SpatialInteractWarning, match="cells are too coarse"):
         found = si.occurrence(far)
     assert found.table["cell_grown"].all()
     assert found["a"].surface.size <= 4_000_000
