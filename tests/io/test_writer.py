@@ -1,8 +1,10 @@
 import csv
 import sys
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
+from xml.etree.ElementTree import fromstring
 
 import geopandas as gpd
 import numpy as np
@@ -23,6 +25,7 @@ from spatialinteract.core.geo.surface import grid_of, lazy_surface, make_surface
 from spatialinteract.io.write.csv import write_csv
 from spatialinteract.io.write.file_names import safe_paths
 from spatialinteract.io.write.geopackage import read_geopackage
+from spatialinteract.io.write.gis_styles import write_style
 
 UTM = parse_crs("EPSG:32633")
 AWKWARD = ["../x", "CON", "=1+1", "<b>", "Ada", "ada", "a/b", "nul.txt", "Ünal", "a\rb", "-5"]
@@ -120,6 +123,16 @@ def test_geopandas_opens_a_layer_quietly_and_its_style_lies_beside_it(tmp_path):
         assert gpd.read_file(path)["a"].tolist() == [1]
     style = (tmp_path / "a.qml").read_text()
     assert (style.count("<renderer-v2"), style.count("<rasterrenderer")) == (1, 1)
+
+
+def test_threads_that_share_a_style_file_lose_no_part_of_it(tmp_path):
+    parts = [f"part{number}" for number in range(200)]
+    with ThreadPoolExecutor(8) as pool:
+        styles = (fromstring(f"<qgis><{part}/></qgis>") for part in parts)
+        list(pool.map(lambda style: write_style(style, tmp_path / "a.tif"), styles))
+    assert sorted(part.tag for part in fromstring((tmp_path / "a.qml").read_bytes())) == sorted(
+        parts
+    )
 
 
 def test_mixed_and_empty_columns_become_text(tmp_path):

@@ -1,5 +1,6 @@
 """QGIS styles (QML) for layers and surfaces, in the form that QGIS 3.22 and later read."""
 
+import threading
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
@@ -20,15 +21,17 @@ _ARROWHEAD = {
     "offset": "0,-5",  # ahead of the middle, clear of the other direction's head
     "outline_style": "no",
 }
+_WRITING = threading.Lock()  # two threads may be writing files that share one style
 
 
 def write_style(style: Element, styled: Path) -> None:
     """Put a style where QGIS looks for it: beside the file, under the same name."""
     path = styled.with_suffix(".qml")
-    if path.exists():  # a layer and a surface of one name each read their own part
-        own = {part.tag for part in style}
-        style.extend([part for part in fromstring(path.read_bytes()) if part.tag not in own])
-    path.write_text(_DOCTYPE + tostring(style, encoding="unicode"), "utf-8")
+    with _WRITING:
+        if path.exists():  # a layer and a surface of one name each read their own part
+            own = {part.tag for part in style}
+            style.extend([part for part in fromstring(path.read_bytes()) if part.tag not in own])
+        path.write_text(_DOCTYPE + tostring(style, encoding="unicode"), "utf-8")
 
 
 def layer_style(layer: gpd.GeoDataFrame) -> Element:
