@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from spatialinteract.core.arrays import Floats, Ints
+from spatialinteract.core.arrays import Bools, Floats, Ints
 from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import listing
 from spatialinteract.core.newton import maximise
@@ -25,6 +25,20 @@ def argos_variances(track: Track) -> Floats | None:
 
     The error of a fix's ellipse, or else its class's published one, is scaled to suit the track.
     """
+    if (found := _as_stated(track)) is None:
+        return None
+    stated, kinds = found
+    return stated * _factors(track, np.nan_to_num(stated), kinds)[kinds]
+
+
+def from_argos(track: Track) -> Bools:
+    """Mark the fixes that have an Argos error, without fitting its scale."""
+    found = _as_stated(track)
+    return np.zeros(len(track), dtype=bool) if found is None else ~np.isnan(found[0])
+
+
+def _as_stated(track: Track) -> tuple[Floats, Ints] | None:
+    """Give each fix's unscaled variance, and the number of its class or of all ellipses."""
     if "argos_class" not in track.attributes and "argos_major_m" not in track.attributes:
         return None
     classes = track.attributes.get("argos_class", pd.Series("", range(len(track)))).astype(str)
@@ -33,7 +47,7 @@ def argos_variances(track: Track) -> Floats | None:
     if np.isnan(stated).all():
         return None
     kinds = pd.factorize(np.where(np.isnan(ellipses), classes.fillna(""), "ellipse"))[0]
-    return stated * _factors(track, np.nan_to_num(stated), kinds)[kinds]
+    return stated, kinds
 
 
 def _ellipse_variances(columns: pd.DataFrame) -> Floats:

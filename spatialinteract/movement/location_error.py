@@ -14,7 +14,7 @@ from spatialinteract.core.data.track import Track
 from spatialinteract.core.errors import AnalysisError, InputError, check_positive, listing
 from spatialinteract.core.findings import Finding, led_by
 from spatialinteract.core.result import Output, Result, announce
-from spatialinteract.movement.argos import argos_variances
+from spatialinteract.movement.argos import argos_variances, from_argos
 from spatialinteract.movement.intervals import chi_square_interval
 
 GPS_ERROR = 20.0  # metres along each axis, where none is stated
@@ -136,17 +136,18 @@ class ErrorModel:
 
     def variances(self, track: Track) -> Floats | None:
         """Give each fix's error variance per axis, or None without an error model."""
-        stated, argos = self._stated(track), self._of_argos(track)
+        stated = self._stated(track)
+        argos = argos_variances(track) if self._uses_argos(track) else None
         if argos is None:
             return stated
         return np.where(np.isnan(argos), GPS_ERROR**2 if stated is None else stated, argos)
 
-    def _of_argos(self, track: Track) -> Floats | None:
+    def _uses_argos(self, track: Track) -> bool:
         """A stated error wins, except that one UERE cannot be meant for both GPS and Argos."""
         if not self.argos or self.accuracy or isinstance(self.uere, Calibration):
-            return None
-        argos = argos_variances(track)
-        return argos if argos is None or self.uere is None or np.isnan(argos).any() else None
+            return False
+        marked = from_argos(track)
+        return bool(marked.any() and (self.uere is None or not marked.all()))
 
     def _stated(self, track: Track) -> Floats | None:
         if isinstance(self.uere, Calibration):
@@ -164,7 +165,7 @@ class ErrorModel:
 
     def notes(self, track: Track) -> list[str]:
         """Say if some errors had to be guessed."""
-        if self._of_argos(track) is not None:
+        if self._uses_argos(track):
             return [
                 "Argos fixes were given the error of their ellipses, or else the published error "
                 "of their classes, scaled to suit the lengths of the animal's steps."
